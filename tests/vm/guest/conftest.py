@@ -1,0 +1,37 @@
+import pytest
+from guest import BOARD_FILE, Trace, attempt, run
+
+FIGURES = []
+
+
+@pytest.fixture
+def trace():
+    return Trace()
+
+
+@pytest.fixture
+def report():
+    """Print a line at the end of the run."""
+    return FIGURES.append
+
+
+@pytest.fixture
+def board_file():
+    """The board file, to edit. Afterwards the service runs the original again."""
+    original = BOARD_FILE.read_text()
+    yield BOARD_FILE
+    BOARD_FILE.write_text(original)
+    run("systemctl", "restart", "ledd")
+
+
+@pytest.hookimpl(hookwrapper=True)
+def pytest_runtest_makereport():
+    result = (yield).get_result()
+    if result.failed:
+        log = attempt("journalctl", "-u", "ledd", "-n", "30", "-o", "short-monotonic").stdout
+        result.sections.append(("journal", log))
+
+
+def pytest_terminal_summary(terminalreporter):
+    for line in FIGURES:
+        terminalreporter.write_line(line)

@@ -1,0 +1,113 @@
+"""The guest as the scenarios see it: commands, the service, and the kernel's trace."""
+
+import json
+import re
+import subprocess
+import time
+from pathlib import Path
+from typing import NamedTuple
+
+NAME = "org.ledd.Ledd1"
+ROOT = "/org/ledd/Ledd1"
+BOARD_FILE = Path("/etc/ledd/ledd.toml")
+LTC3207, LTC3209, LTC3220, MP3313 = 0x1A, 0x1B, 0x1C, 0x36
+TRACE = Path("/sys/kernel/tracing/trace")
+
+
+def attempt(*command, user=None):
+    """Run a command, as a user with no login session if one is named."""
+    switch = ["setpriv", f"--reuid={user}", f"--regid={user}", "--init-groups"] if user else []
+    return subprocess.run(
+        [*switch, *map(str, command)],
+        stdin=subprocess.DEVNULL,
+        capture_output=True,
+        text=True,
+        timeout=120,
+    )
+
+
+def run(*command, user=None):
+    result = attempt(*command, user=user)
+    assert result.returncode == 0, f"{command}: {result.stderr}"
+    return result.stdout.strip()
+
+
+def wait_for(condition, what, timeout_s=60):
+    deadline = time.monotonic() + timeout_s
+    while not (value := condition()):
+        assert time.monotonic() < deadline, f"gave up waiting for {what}"
+        time.sleep(0.25)
+    return value
+
+
+def unit(name):
+    return run("systemctl", "show", "--value", "-p", name, "ledd")
+
+
+def main_pid():
+    return int(unit("MainPID"))
+
+
+def journal(*matches):
+    """The entries that the running (or last) daemon wrote."""
+    this_run = f"_SYSTEMD_INVOCATION_ID={unit('InvocationID')}"
+    run("journalctl", "--sync")
+    return list(map(json.loads, run("journalctl", "-o", "json", this_run, *matches).splitlines()))
+
+
+def target(path, interface):
+    return NAME, f"{ROOT}/{path}".rstrip("/"), f"{NAME}.{interface}"
+
+
+def call(path, interface, *arguments, user=None):
+    return run("busctl", "call", *target(path, interface), *arguments, user=user)
+
+
+def get(path, interface, name, user=None):
+    reply = run("busctl", "-j", "get-property", *target(path, interface), name, user=user)
+    return json.loads(reply)["data"]
+
+
+def level(group, user=None):
+    return get(f"group/{group}", "Group", "Brightness", user)
+
+
+def set_level(group, value, user=None):
+    where = target(f"group/{group}", "Group")
+    run("busctl", "set-property", *where, "Brightness", "u", value, user=user)
+
+
+class Write(NamedTuple):
+    time_s: float
+    address: int
+    data: tuple[int, ...]  # the bytes on the wire, after the address
+
+
+class Trace:
+    """What the kernel has traced since this was made. Times are those of time.monotonic()."""
+
+    def __init__(self):
+        TRACE.write_text("")
+
+    def events(self, name, pattern):
+        found = re.findall(rf"(\d+\.\d+): {name}: {pattern}", TRACE.read_text())
+        return [(float(time_s), *fields) for time_s, *fields in found]
+
+    def writes(self, address, after_s=0.0, before_s=float("inf")):
+        pattern = r"i2c-\d+ a=(\w+) f=\w+ c=(\w+) \w+ l=\d+ \[([\w-]*)\]"
+        writes = (
+            Write(time_s, int(to, 16), (int(command, 16), *bytes.fromhex(data.replace("-", ""))))
+            for time_s, to, command, data in self.events("smbus_write", pattern)
+        )
+        return [w for w in writes if w.address == address and after_s < w.time_s < before_s]
+
+    def messages(self, address, **when):
+        return [write.data for write in self.writes(address, **when)]
+
+    def registers(self, address, **when):
+        """The last value written to each register of a chip that has sub-addresses."""
+        return dict(self.messages(address, **when))
+
+    def pin_changes(self):
+        """(time, value) each time that an output pin is set."""
+        return [(t, int(value)) for t, value in self.events("gpio_value", r"\d+ +set (\d)")]

@@ -1,0 +1,43 @@
+"""A real suspend to RAM, through logind."""
+
+from guest import LTC3207, LTC3209, LTC3220, MP3313, Trace, call, get, run, set_level, wait_for
+
+
+def holds_delay_lock():
+    locks = [line.split() for line in run("systemd-inhibit", "--no-legend").splitlines()]
+    return any(lock[2] == "ledd" and lock[-1] == "delay" for lock in locks)
+
+
+def test_suspend_and_resume():
+    for group, value in {"notice": 0, "exit": 20, "sub": 100, "display": 0x200}.items():
+        set_level(group, value)
+    # No chip has this timing, so the engine runs it.
+    call("group/notice", "Group", "Blink", "uua{sv}", 150, 1000, 1, "brightness", "u", 30)
+    assert get("group/notice", "Group", "Engine") == "software"
+    wait_for(holds_delay_lock, "the delay lock")
+
+    trace = Trace()
+    run("systemctl", "suspend")
+
+    def moments(step):
+        return [event[0] for event in trace.events("suspend_resume", step)]
+
+    [woke_s] = wait_for(lambda: moments(r"thaw_processes\[\d+\] end"), "the resume")
+    [slept_s] = moments(r"suspend_enter\[\d+\] begin")
+    assert moments(r"machine_suspend\[3\] end")
+
+    asleep = trace.registers(LTC3220, before_s=slept_s)
+    assert (asleep[0x05], asleep[0x13]) == (0x40 + 30, 0x08)  # 156 ms in each 1.25 s
+    assert trace.messages(LTC3209, before_s=slept_s)[-1][0] == 0
+    panel = {0x10: 0x0F, 0x19: 0x40} | trace.registers(MP3313, before_s=slept_s)
+    assert panel[0x19] == 0 or not panel[0x10] & 0x01 or not panel[0x10] & 0x0E
+    assert trace.messages(LTC3207, before_s=slept_s) == []  # stay_lit
+
+    wait_for(holds_delay_lock, "the delay lock, again")
+    wait_for(lambda: (0x05, 30) in trace.messages(LTC3220, after_s=woke_s), "the blink")
+    assert trace.registers(LTC3220, after_s=woke_s).keys() >= set(range(0x14))
+    assert trace.registers(LTC3207, after_s=woke_s).keys() >= set(range(0x10))
+    assert trace.registers(LTC3207, after_s=woke_s)[0x03] == 20
+    assert trace.messages(LTC3209, after_s=woke_s)[-1][0] == 100
+    assert trace.registers(MP3313, after_s=woke_s).items() >= {0x10: 0x0F, 0x19: 0x40}.items()
+    call("group/notice", "Group", "Stop", "u", 0)

@@ -1,0 +1,34 @@
+#!/bin/sh
+# Runs inside the new root: the kernel, the two modules that Debian leaves out, and the job unit.
+set -eu
+
+printf 'MODULES=list\nRESUME=none\n' > /etc/initramfs-tools/conf.d/guest
+printf '%s\n' virtio_pci virtio_blk crc32c_generic ext4 >> /etc/initramfs-tools/modules
+apt-get install -y -q --no-install-recommends linux-image-amd64 linux-headers-amd64 xz-utils
+release=$(ls /lib/modules)
+
+work=$(mktemp -d)
+cd "$work"
+apt-get download -q linux-source-6.1
+dpkg-deb --fsys-tarfile linux-source-*.deb | tar -xO --wildcards '*/linux-source-6.1.tar.xz' |
+    tar -xJ --transform='s|.*/||' --wildcards '*/drivers/leds/uleds.c' \
+        '*/drivers/gpio/gpio-sim.c' '*/drivers/gpio/gpiolib.h' '*/kernel/irq/irq_sim.c'
+# irq_to_desc is not exported to modules.
+sed -i 's/irq_to_desc(\([a-z_]*\))/irq_data_to_desc(irq_get_irq_data(\1))/' irq_sim.c
+echo 'MODULE_LICENSE("GPL");' >> irq_sim.c
+sed -i '1a #include <linux/module.h>' irq_sim.c
+echo 'obj-m := uleds.o gpio-sim.o irq_sim.o' > Kbuild
+make -s -C "/lib/modules/$release/build" M="$work" modules
+install -D -m 644 -t "/lib/modules/$release/extra" ./*.ko
+depmod "$release"
+cd /
+rm -r "$work"
+apt-get purge -y -q 'linux-headers-*'
+
+echo guest > /etc/hostname
+echo '/dev/vda / ext4 defaults 0 0' > /etc/fstab
+mv /tmp/guest-job.service /etc/systemd/system/
+systemctl enable guest-job.service
+# Emulation is slow, and these would take the processor during a measurement.
+systemctl mask getty.target apt-daily.timer apt-daily-upgrade.timer dpkg-db-backup.timer \
+    e2scrub_all.timer e2scrub_reap.service fstrim.timer
