@@ -1,0 +1,310 @@
+/* An adapter's thread: whose turn it is on the bus, and sleep until the next deadline. */
+#define _GNU_SOURCE
+#include <errno.h>
+#include <sched.h>
+#include <signal.h>
+#include <stdlib.h>
+#include <sys/eventfd.h>
+#include <sys/prctl.h>
+#include <time.h>
+#include <unistd.h>
+
+#include "core.h"
+
+#define REAL_TIME_PRIORITY 10
+#define STACK_BYTES (256 * 1024)
+
+static void unlock_and_send_event(struct ledd_adapter *adapter)
+{
+    bool owes_event = adapter->owes_event;
+    adapter->owes_event = false;
+    pthread_mutex_unlock(&adapter->lock);
+    if (owes_event && adapter->event_fd >= 0)
+        eventfd_write(adapter->event_fd, 1);
+}
+
+void adapter_unlock_and_wake(struct ledd_adapter *adapter)
+{
+    unlock_and_send_event(adapter);
+    pthread_cond_signal(&adapter->wake);
+}
+
+static void record_trace(struct ledd_chip *chip, const struct ledd_transfer *transfer, int error)
+{
+    struct ledd_adapter *adapter = chip->adapter;
+    if (adapter->trace_count == TRACE_CAPACITY) {
+        adapter->traces_dropped++;
+        return;
+    }
+    adapter->traces[(adapter->trace_first + adapter->trace_count++) % TRACE_CAPACITY] =
+        (struct ledd_trace){chip->news.chip_id, adapter->clock_ns(), error,
+                            adapter->traces_dropped, *transfer};
+    adapter->traces_dropped = 0;
+    adapter->owes_event = true;
+}
+
+int adapter_transfer(struct ledd_chip *chip, struct ledd_transfer *transfer)
+{
+    struct ledd_adapter *adapter = chip->adapter;
+    bool writes = !transfer->messages[transfer->count - 1].read;
+    adapter->expected_ns = adapter->clock_ns();
+    unlock_and_send_event(adapter);
+    int error = adapter->transfer(&adapter->link, transfer);
+    pthread_mutex_lock(&adapter->lock);
+
+    if (adapter->traces)
+        record_trace(chip, transfer, error);
+    if (writes && transfer->count > 1 && (error == EOPNOTSUPP || error == EINVAL)) {
+        /* This adapter takes no batches after all, and may have latched a part of this one. */
+        adapter->refuses_batches = true;
+        adapter->link.batches = false;
+        chip_want_resync(chip, RESYNC_RESEND);
+        return EINTR;
+    }
+    chip->errors += error != 0;
+    chip->writes += writes && !error;
+    return error == EINTR ? EIO : error;
+}
+
+static struct ledd_chip *first_flash_off(const struct ledd_adapter *adapter,
+                                         const struct ledd_chip *except, int64_t *due_ns)
+{
+    struct ledd_chip *first = NULL;
+    *due_ns = LEDD_NEVER;
+    for (struct ledd_chip *chip = adapter->chips; chip; chip = chip->next) {
+        int64_t chip_ns = chip == except ? LEDD_NEVER : chip_flash_off_due_ns(chip);
+        if (chip_ns < *due_ns) {
+            first = chip;
+            *due_ns = chip_ns;
+        }
+    }
+    return first;
+}
+
+bool adapter_owes_flash_off(const struct ledd_adapter *adapter, const struct ledd_chip *except)
+{
+    int64_t due_ns;
+    const struct ledd_chip *chip = first_flash_off(adapter, except, &due_ns);
+    /* A chip that stays dead is retried between frames, or it would stop all the others. */
+    return chip && chip->news.online && due_ns <= adapter->clock_ns();
+}
+
+static bool has_caller(const struct ledd_chip *chip)
+{
+    return chip->ticket > later(chip->news.written_ticket, chip->news.failed_ticket);
+}
+
+/* The longest wait goes first. A waiting caller goes before that, but only every other turn. */
+static struct ledd_chip *next_in_turn(struct ledd_adapter *adapter, int64_t now_ns, int64_t *due_ns)
+{
+    struct ledd_chip *oldest = NULL, *called = NULL;
+    *due_ns = LEDD_NEVER;
+    for (struct ledd_chip *chip = adapter->chips; chip; chip = chip->next) {
+        int64_t chip_ns = chip_due_ns(chip);
+        /* Its steps may be long overdue, but it has waited only since its last turn. */
+        if (chip_ns <= now_ns)
+            chip_ns = later(chip_ns, chip->served_ns);
+        if (chip_ns < *due_ns) {
+            oldest = chip;
+            *due_ns = chip_ns;
+        }
+        if (chip_ns <= now_ns && has_caller(chip) &&
+            (!called || chip->dirty_since_ns < called->dirty_since_ns))
+            called = chip;
+    }
+    if (*due_ns > now_ns)
+        return NULL;
+    adapter->caller_jumped_queue = called && called != oldest && !adapter->caller_jumped_queue;
+    return adapter->caller_jumped_queue ? called : oldest;
+}
+
+static void switch_link(struct ledd_adapter *adapter)
+{
+    bool returns = adapter->link.fd < 0 && adapter->next_link.fd >= 0;
+    if (adapter->link.fd >= 0)
+        close(adapter->link.fd);
+    adapter->link = adapter->next_link;
+    adapter->link.batches &= !adapter->refuses_batches;
+    adapter->has_next_link = false;
+    for (struct ledd_chip *chip = adapter->chips; chip; chip = chip->next) {
+        if (!chip->ticket || !(returns || adapter->link.fd < 0))
+            continue;
+        chip_want_resync(chip, RESYNC_RESEND);
+        chip->dirty_since_ns = chip->retry_ns = 0;
+    }
+}
+
+int64_t adapter_run(struct ledd_adapter *adapter)
+{
+    if (adapter->has_next_link)
+        switch_link(adapter);
+    int64_t now_ns = adapter->clock_ns();
+    int64_t flash_due_ns, frame_due_ns = LEDD_NEVER;
+    struct ledd_chip *chip = first_flash_off(adapter, NULL, &flash_due_ns);
+    bool ends_flash = flash_due_ns <= now_ns;
+    if (!ends_flash && !(chip = next_in_turn(adapter, now_ns, &frame_due_ns)))
+        return earlier(flash_due_ns, frame_due_ns);
+
+    adapter->serving = chip;
+    if (ends_flash)
+        serve_flash_off(chip);
+    else
+        serve_frame(chip);
+    adapter->serving = NULL;
+    chip->served_ns = adapter->clock_ns();
+    if (chip->freed && chip->strobe_state != STROBE_BURNING)
+        chip_destroy(chip);
+    return 0;
+}
+
+static void *run_thread(void *argument)
+{
+    struct ledd_adapter *adapter = argument;
+    prctl(PR_SET_NAME, "ledd-engine");
+    prctl(PR_SET_TIMERSLACK, 1UL);
+    /* Refused without RLIMIT_RTPRIO, and then steps are only a little less punctual. */
+    struct sched_param priority = {.sched_priority = REAL_TIME_PRIORITY};
+    pthread_setschedparam(pthread_self(), SCHED_FIFO, &priority);
+
+    pthread_mutex_lock(&adapter->lock);
+    while (!adapter->quits) {
+        int64_t due_ns = adapter_run(adapter);
+        if (adapter->owes_event) {
+            unlock_and_send_event(adapter);
+            pthread_mutex_lock(&adapter->lock);
+            continue;
+        }
+        if (!due_ns)
+            continue;
+        adapter->expected_ns = due_ns;
+        struct timespec deadline = {(time_t)(due_ns / (1000 * MS_NS)), due_ns % (1000 * MS_NS)};
+        if (due_ns >= LEDD_NEVER)
+            pthread_cond_wait(&adapter->wake, &adapter->lock);
+        else
+            pthread_cond_timedwait(&adapter->wake, &adapter->lock, &deadline);
+    }
+    pthread_mutex_unlock(&adapter->lock);
+    return NULL;
+}
+
+struct ledd_adapter *adapter_create(int event_fd, bool traces)
+{
+    struct ledd_adapter *adapter = malloc(sizeof *adapter);
+    struct ledd_trace *ring = traces ? calloc(TRACE_CAPACITY, sizeof *ring) : NULL;
+    if (!adapter || (traces && !ring)) {
+        free(adapter);
+        free(ring);
+        return NULL;
+    }
+    *adapter = (struct ledd_adapter){.clock_ns = monotonic_ns,
+                                     .transfer = link_transfer,
+                                     .link = {.fd = -1, .error = ENODEV},
+                                     .expected_ns = LEDD_NEVER,
+                                     .event_fd = event_fd,
+                                     .traces = ring};
+    pthread_mutexattr_t inherits;
+    pthread_mutexattr_init(&inherits);
+    pthread_mutexattr_setprotocol(&inherits, PTHREAD_PRIO_INHERIT);
+    pthread_mutex_init(&adapter->lock, &inherits);
+    pthread_mutexattr_destroy(&inherits);
+
+    pthread_condattr_t monotonic;
+    pthread_condattr_init(&monotonic);
+    pthread_condattr_setclock(&monotonic, CLOCK_MONOTONIC);
+    pthread_cond_init(&adapter->wake, &monotonic);
+    pthread_condattr_destroy(&monotonic);
+    return adapter;
+}
+
+struct ledd_adapter *ledd_adapter_new(int event_fd, bool traces)
+{
+    struct ledd_adapter *adapter = adapter_create(event_fd, traces);
+    if (!adapter)
+        return NULL;
+    pthread_attr_t attributes;
+    pthread_attr_init(&attributes);
+    pthread_attr_setstacksize(&attributes, STACK_BYTES);
+    /* Signals belong to the event loop, and the thread inherits this mask. */
+    sigset_t all, before;
+    sigfillset(&all);
+    pthread_sigmask(SIG_SETMASK, &all, &before);
+    bool started = pthread_create(&adapter->thread, &attributes, run_thread, adapter) == 0;
+    pthread_sigmask(SIG_SETMASK, &before, NULL);
+    pthread_attr_destroy(&attributes);
+    if (!started) {
+        ledd_adapter_free(adapter);
+        return NULL;
+    }
+    adapter->has_thread = true;
+    return adapter;
+}
+
+void ledd_adapter_attach(struct ledd_adapter *adapter, enum ledd_transport transport, int fd,
+                         bool batches, int error)
+{
+    pthread_mutex_lock(&adapter->lock);
+    if (adapter->has_next_link && adapter->next_link.fd >= 0)
+        close(adapter->next_link.fd);
+    adapter->next_link = (struct link){transport, fd, error ? error : ENODEV, batches, -1};
+    adapter->has_next_link = true;
+    adapter_unlock_and_wake(adapter);
+}
+
+bool ledd_adapter_take_news(struct ledd_adapter *adapter, struct ledd_news *news)
+{
+    pthread_mutex_lock(&adapter->lock);
+    struct ledd_chip *chip = adapter->chips;
+    while (chip && (!chip->has_news || chip->freed))
+        chip = chip->next;
+    if (chip) {
+        *news = chip->news;
+        chip->has_news = chip->news.lost_power = chip->news.strobe_ended = false;
+        chip->news.faults = 0;
+    }
+    pthread_mutex_unlock(&adapter->lock);
+    return chip != NULL;
+}
+
+bool ledd_adapter_take_trace(struct ledd_adapter *adapter, struct ledd_trace *trace)
+{
+    pthread_mutex_lock(&adapter->lock);
+    bool has_trace = adapter->trace_count > 0;
+    if (has_trace) {
+        *trace = adapter->traces[adapter->trace_first];
+        adapter->trace_first = (adapter->trace_first + 1) % TRACE_CAPACITY;
+        adapter->trace_count--;
+    }
+    pthread_mutex_unlock(&adapter->lock);
+    return has_trace;
+}
+
+int64_t ledd_adapter_stalled_ns(struct ledd_adapter *adapter)
+{
+    pthread_mutex_lock(&adapter->lock);
+    int64_t expected_ns = adapter->expected_ns;
+    for (struct ledd_chip *chip = adapter->chips; chip && !adapter->serving; chip = chip->next)
+        if (has_caller(chip) && !chip->failures && chip->dirty_since_ns)
+            expected_ns = earlier(expected_ns, chip->dirty_since_ns);
+    int64_t stalled_ns = later(adapter->clock_ns() - expected_ns, 0);
+    pthread_mutex_unlock(&adapter->lock);
+    return stalled_ns;
+}
+
+void ledd_adapter_free(struct ledd_adapter *adapter)
+{
+    pthread_mutex_lock(&adapter->lock);
+    adapter->quits = true;
+    adapter_unlock_and_wake(adapter);
+    if (adapter->has_thread)
+        pthread_join(adapter->thread, NULL);
+    while (adapter->chips)
+        chip_destroy(adapter->chips);
+    if (adapter->has_next_link)
+        switch_link(adapter);
+    if (adapter->link.fd >= 0)
+        close(adapter->link.fd);
+    pthread_cond_destroy(&adapter->wake);
+    pthread_mutex_destroy(&adapter->lock);
+    free(adapter->traces);
+    free(adapter);
+}

@@ -1,0 +1,155 @@
+/* One output over time: which code to write and when, and where the chip's own slope is. */
+#include <errno.h>
+#include <stdlib.h>
+
+#include "core.h"
+
+#define MAX_STEP_NS (1000 * MS_NS)
+
+static bool field_fits(struct ledd_field field) { return field.shift + field.width <= 8; }
+
+bool channel_spec_is_valid(const struct ledd_channel_spec *spec)
+{
+    if (!field_fits(spec->high) || !field_fits(spec->low))
+        return false;
+    /* With no level bits an output is a switch. */
+    unsigned width = spec->high.width + spec->low.width;
+    return spec->max_code < BIT(width ? width : 1) && spec->slope_ns >= 0 &&
+           spec->slope_ns <= MAX_STEP_NS && spec->min_step_ns >= 0 &&
+           spec->min_step_ns <= MAX_STEP_NS;
+}
+
+int channel_prepare(const struct ledd_change *change, const struct ledd_channel_spec *spec,
+                    struct track **track)
+{
+    const struct ledd_handover *handover = &change->handover;
+    unsigned level_mask = (BIT(spec->high.width) - 1) << spec->high.shift;
+    *track = NULL;
+    if (!change->timeline)
+        return handover->mode_bits ? -EINVAL : 0;
+    if (!change->codes || !is_time(handover->from_ns) || !is_time(handover->until_ns) ||
+        (handover->mode_bits & level_mask) || (handover->mode_bits && spec->lit_bits))
+        return -EINVAL;
+    return track_new(change->timeline, change->codes, spec->slope_ns, track);
+}
+
+struct track *channel_assign(struct channel *channel, const struct ledd_change *change,
+                             struct track *track)
+{
+    struct track *old = channel->track;
+    channel->track = track;
+    channel->handover = change->handover;
+    channel->rest_code = change->rest_code;
+    channel->due_ns = 0;
+    return old;
+}
+
+static int64_t next_write_ns(const struct channel *channel, const struct ledd_channel_spec *spec,
+                             int64_t now_ns)
+{
+    struct track_step step = track_next_step(channel->track, now_ns);
+    if (!step.ramp_end_ns && !spec->slope_ns)
+        return step.at_ns;
+    /* Count from the deadline that was meant, so that lateness does not add up. */
+    int64_t last_ns = now_ns - channel->due_ns < spec->min_step_ns ? channel->due_ns : now_ns;
+    int64_t at_ns = later(step.at_ns, last_ns + spec->min_step_ns);
+    if (step.ramp_end_ns && at_ns > step.ramp_end_ns - spec->min_step_ns)
+        return spec->slope_ns ? later(step.ramp_end_ns, at_ns) : step.ramp_end_ns;
+    return earlier(at_ns, LEDD_NEVER);
+}
+
+void channel_update(struct channel *channel, const struct ledd_channel_spec *spec, int64_t now_ns)
+{
+    struct ledd_handover *handover = &channel->handover;
+    if (channel->due_ns > now_ns)
+        return;
+    channel->mode_bits = 0;
+    if (!channel->track || track_has_ended(channel->track, now_ns)) {
+        channel->code = channel->rest_code;
+        channel->moving = false;
+        channel->due_ns = LEDD_NEVER;
+    } else if (handover->mode_bits && now_ns >= handover->from_ns && now_ns < handover->until_ns) {
+        bool must_leave = handover->restarts && channel->written_mode_bits;
+        handover->restarts = must_leave;
+        channel->code = handover->code;
+        channel->mode_bits = must_leave ? 0 : handover->mode_bits;
+        channel->moving = true;
+        channel->due_ns = must_leave ? now_ns : handover->until_ns;
+    } else {
+        channel->code = track_code(channel->track, now_ns);
+        channel->moving = track_is_moving(channel->track, now_ns);
+        channel->due_ns = next_write_ns(channel, spec, now_ns);
+        if (handover->mode_bits && now_ns < handover->from_ns)
+            channel->due_ns = earlier(channel->due_ns, handover->from_ns);
+    }
+}
+
+static unsigned slope_distance(const struct channel *channel)
+{
+    return (unsigned)abs(channel->written_code - channel->slope_from_code);
+}
+
+int64_t channel_arrives_ns(const struct channel *channel, const struct ledd_channel_spec *spec)
+{
+    unsigned distance = slope_distance(channel);
+    return channel->written_ns + (distance ? spec->slope_ns * (distance - 1) : 0);
+}
+
+uint16_t channel_lit_code(const struct channel *channel, const struct ledd_channel_spec *spec,
+                          int64_t now_ns)
+{
+    if (channel->written_mode_bits && channel->track)
+        return (uint16_t)earlier(track_code(channel->track, now_ns), channel->written_code);
+    if (!spec->slope_ns || now_ns >= channel_arrives_ns(channel, spec))
+        return channel->written_code;
+    /* The chip takes its first step at once. */
+    int steps = 1 + (int)(later(now_ns - channel->written_ns, 0) / spec->slope_ns);
+    bool rises = channel->written_code > channel->slope_from_code;
+    return (uint16_t)(channel->slope_from_code + (rises ? steps : -steps));
+}
+
+void channel_written(struct channel *channel, const struct ledd_channel_spec *spec, uint16_t code,
+                     uint8_t mode_bits, int64_t now_ns)
+{
+    if (code != channel->written_code) {
+        channel->slope_from_code = spec->slope_ns ? channel_lit_code(channel, spec, now_ns) : code;
+        channel->written_code = code;
+        channel->written_ns = now_ns;
+    }
+    channel->written_mode_bits = mode_bits;
+}
+
+void channel_assume(struct channel *channel, uint16_t code)
+{
+    channel->written_code = channel->slope_from_code = code;
+}
+
+int ledd_preview(const struct ledd_channel_spec *spec, uint16_t first_code,
+                 const struct ledd_change *change, int64_t until_ns, struct ledd_sample *samples,
+                 size_t capacity)
+{
+    struct channel channel = {0};
+    struct track *track;
+    if (!channel_spec_is_valid(spec) || !is_time(until_ns) || change->handover.mode_bits)
+        return -EINVAL;
+    int error = channel_prepare(change, spec, &track);
+    if (error)
+        return error;
+    channel_assume(&channel, first_code);
+    channel_assign(&channel, change, track);
+
+    size_t count = 0;
+    for (int64_t now_ns = 0; now_ns <= until_ns && now_ns < LEDD_NEVER && count < capacity;) {
+        channel_update(&channel, spec, now_ns);
+        channel_written(&channel, spec, (uint16_t)earlier(channel.code, spec->max_code), 0, now_ns);
+        uint16_t code = channel_lit_code(&channel, spec, now_ns);
+        if (!count || samples[count - 1].code != code)
+            samples[count++] = (struct ledd_sample){now_ns, code};
+        if (code != channel.written_code)
+            now_ns = earlier(channel.due_ns, now_ns + spec->slope_ns);
+        else
+            now_ns = channel.due_ns;
+    }
+    free(track);
+    return (int)count;
+}
