@@ -1,0 +1,93 @@
+"""What the LTC families share: the charge pump, and the LTC3207's and LTC3220's outputs."""
+
+from collections.abc import Mapping
+
+from .parts import (
+    Assignments,
+    BlinkRate,
+    Field,
+    Output,
+    RampTime,
+    Setting,
+    Timers,
+    Value,
+    choices,
+    linear,
+)
+
+BLINK_BITS, RAMP_BITS, GPO_BITS = 0x40, 0x80, 0xC0
+RAMP_TIMES_MS = (240, 480, 960)
+# Inferred: the ramp lies in the middle of its typical period.
+_TYPICAL_PERIODS_MS = (313, 625, 1250)
+_BLINK_RATES = (
+    BlinkRate(625, 1250, 0),
+    BlinkRate(156, 1250, 1),
+    BlinkRate(625, 2500, 2),
+    BlinkRate(156, 2500, 3),
+)
+
+
+def pump_settings(*modes: str) -> tuple[Setting, ...]:
+    return (
+        Setting("pump_mode", "auto", "the charge pump's gain", choices("auto", *modes)),
+        Setting(
+            "keep_pump_on",
+            False,
+            "keep a forced pump mode while dark, to feed a load from CPO",
+            choices(False, True),
+        ),
+    )
+
+
+def pump_modes(force_1p5x: Field, force_2x: Field, *, has_1x: bool) -> dict[str, Assignments]:
+    bits = {"auto": (0, 0), "1x": (1, 1), "1.5x": (1, 0), "2x": (0, 1)}
+    return {
+        mode: {force_1p5x: low, force_2x: high}
+        for mode, (low, high) in bits.items()
+        if has_1x or mode != "1x"
+    }
+
+
+def when_dark(values: Mapping[str, Value], asleep: Assignments) -> Assignments:
+    return {} if values["keep_pump_on"] else asleep
+
+
+def _level_field(number: int) -> Field:
+    return Field("level", number, 0, 6)
+
+
+def universal_registers(count: int) -> dict[int, str]:
+    return {number: f"ULED{number}" for number in range(1, count + 1)}
+
+
+def universal_fields(count: int) -> tuple[Field, ...]:
+    return tuple(
+        field
+        for number in range(1, count + 1)
+        for field in (Field("mode", number, 6, 2), _level_field(number))
+    )
+
+
+def universal_outputs(count: int, full_scale_ma: float, *, has_enu: bool) -> dict[str, Output]:
+    return {
+        str(number): Output(
+            channel=number - 1,
+            field=_level_field(number),
+            law=linear(63, full_scale_ma),
+            continuous_ma=full_scale_ma,
+            has_timers=True,
+            gpo_bits=GPO_BITS,
+            can_pull_down=True,
+            can_follow_enu=has_enu,
+        )
+        for number in range(1, count + 1)
+    }
+
+
+def timers(blink: Field, ramp: Field, up: Field, max_periods_ms: tuple[int, int, int]) -> Timers:
+    times = zip(RAMP_TIMES_MS, _TYPICAL_PERIODS_MS, max_periods_ms, strict=True)
+    ramp_times = tuple(
+        RampTime(ramp_ms, code, (typical_ms - ramp_ms) / 2, max_ms)
+        for code, (ramp_ms, typical_ms, max_ms) in enumerate(times, start=1)
+    )
+    return Timers(blink, _BLINK_RATES, BLINK_BITS, ramp, up, ramp_times, RAMP_BITS)

@@ -1,0 +1,215 @@
+"""The vocabulary in which a chip family is described."""
+
+from bisect import bisect_right
+from collections.abc import Callable, Iterable, Mapping
+from typing import NamedTuple
+
+Value = str | float | bool
+ROUNDING_MA = 1e-9
+
+
+class Field(NamedTuple):
+    """Some bits of one register, under the datasheet's name."""
+
+    name: str
+    address: int
+    shift: int
+    width: int = 1
+
+    @property
+    def mask(self) -> int:
+        return ((1 << self.width) - 1) << self.shift
+
+    def place(self, value: int) -> int:
+        if not 0 <= value < 1 << self.width:
+            raise ValueError(f"{value} does not fit {self.name}")
+        return value << self.shift
+
+    def read(self, byte: int) -> int:
+        return (byte & self.mask) >> self.shift
+
+
+Assignments = Mapping[Field, int]
+
+
+def assigned(image: Mapping[int, int], assignments: Assignments) -> dict[int, int]:
+    """The registers of `image`, with these fields changed."""
+    result = dict(image)
+    for field, value in assignments.items():
+        result[field.address] = result[field.address] & ~field.mask | field.place(value)
+    return result
+
+
+def blank(addresses: Iterable[int]) -> dict[int, int]:
+    return dict.fromkeys(addresses, 0)
+
+
+class Law(NamedTuple):
+    """The current of one LED for each code from 0 to `top_code`."""
+
+    top_code: int
+    step_ma: float
+    base_ma: float = 0.0
+    ratio: float = 1.0
+
+    def milliamps(self, code: int) -> float:
+        return self.base_ma * self.ratio**code + self.step_ma * code if code else 0.0
+
+    @property
+    def full_scale_ma(self) -> float:
+        return self.milliamps(self.top_code)
+
+    def code_within(self, milliamps: float) -> int:
+        codes = range(1, self.top_code + 1)
+        return bisect_right(codes, milliamps + ROUNDING_MA, key=self.milliamps)
+
+    def nearest_code(self, milliamps: float) -> int:
+        code = self.code_within(milliamps)
+        midpoint_ma = (self.milliamps(code) + self.milliamps(code + 1)) / 2
+        return code + (code < self.top_code and milliamps + ROUNDING_MA >= midpoint_ma)
+
+
+def linear(top_code: int, full_scale_ma: float) -> Law:
+    return Law(top_code, full_scale_ma / top_code)
+
+
+class Output(NamedTuple):
+    channel: int  # outputs that share a channel share one level
+    field: Field
+    law: Law
+    continuous_ma: float  # for each LED
+    led_count: int = 1
+    low_field: Field | None = None
+    slope_ms: float = 0.0
+    min_step_ms: float = 2.0
+    has_timers: bool = False
+    gpo_bits: int | None = None  # the mode bits of a general-purpose output, where it can be one
+    can_pull_down: bool = False
+    can_follow_enu: bool = False
+
+
+class BlinkRate(NamedTuple):
+    on_ms: int
+    period_ms: int
+    code: int
+
+
+class RampTime(NamedTuple):
+    ramp_ms: int
+    code: int
+    lead_ms: float  # the current stands still this long before it moves
+    max_period_ms: int
+
+
+class Timers(NamedTuple):
+    """One blink timer and one gradation counter, which all outputs share."""
+
+    blink_field: Field
+    blink_rates: tuple[BlinkRate, ...]
+    blink_bits: int
+    ramp_field: Field
+    up_field: Field
+    ramp_times: tuple[RampTime, ...]  # none while a pin drives the counter
+    ramp_bits: int
+
+
+class Flash(NamedTuple):
+    outputs: tuple[str, ...]
+    law: Law
+    lowest_code: int
+    current_field: Field
+    fire_field: Field
+    max_ms: int
+    off_address: int  # the register that alone can end a flash
+    off_messages: tuple[bytes, ...]  # end it with no knowledge of the chip's state
+    has_pin: bool = False
+    timer_field: Field | None = None
+    timer_step_ms: int = 0
+
+    def assignments(self, code: int, duration_ms: int, *, fires: bool) -> Assignments:
+        fields = {self.current_field: code}
+        if fires:
+            fields[self.fire_field] = 1
+        if self.timer_field:
+            fields[self.timer_field] = (duration_ms - 1) // self.timer_step_ms
+        return fields
+
+
+class Readback(NamedTuple):
+    """What a chip that can be read adds."""
+
+    id_address: int
+    id_value: int
+    faults: Mapping[str, Field]
+    latching_faults: frozenset[str]
+    poll_ms: float
+    set_up: tuple[tuple[int, int], ...]  # (address, value): dark, from any state
+    dark_only: tuple[int, ...]
+    checked: tuple[int, ...]
+    witnesses: tuple[int, ...]
+
+
+class Driver(NamedTuple):
+    """One chip as its board file sets it up."""
+
+    image: Mapping[int, int]  # every writable register, in the order to write them
+    outputs: Mapping[str, Output]
+    continuous_ma: float
+    pulsed_ma: float
+    asleep: Assignments
+    triggers: tuple[Field, ...] = ()
+    pump_modes: Mapping[str, Assignments] = {}
+    quick_write: Field | None = None
+    timers: Timers | None = None
+    enu_bits: int = 0  # the mode bits of an output that follows ENU
+    flash: Flash | None = None
+    readback: Readback | None = None
+
+
+class Setting(NamedTuple):
+    """A board-file key: one of `choices`, which gives each its code, or a number in `span`."""
+
+    key: str
+    default: Value | None  # None if it is required
+    about: str
+    choices: Mapping[Value, int] = {}
+    span: tuple[float, float] | None = None
+    field: Field | None = None
+
+
+def choices(*values: Value) -> dict[Value, int]:
+    return {value: code for code, value in enumerate(values)}
+
+
+def chosen(settings: Iterable[Setting], values: Mapping[str, Value]) -> dict[Field, int]:
+    return {
+        setting.field: setting.choices[values[setting.key]] for setting in settings if setting.field
+    }
+
+
+class Wiring(NamedTuple):
+    used: frozenset[str] = frozenset()
+    follows_enu: frozenset[str] = frozenset()
+
+
+class Pin(NamedTuple):
+    """A pin that resets the chip while it is low."""
+
+    key: str
+    name: str
+    low_ms: float
+
+
+class Model(NamedTuple):
+    name: str
+    addresses: tuple[int, ...]
+    registers: Mapping[int, str]
+    fields: tuple[Field, ...]
+    settings: tuple[Setting, ...]
+    driver: Callable[[Mapping[str, Value], Wiring], Driver]
+    framed: bool = False
+    pin: Pin | None = None
+    conflicts: Callable[[Mapping[str, Value]], Mapping[str, str]] | None = None  # key: why
+
+    def decode(self, address: int, byte: int) -> dict[str, int]:
+        return {field.name: field.read(byte) for field in self.fields if field.address == address}
