@@ -1,0 +1,1 @@
+"""Board file to a frozen model, or every error with its key."""

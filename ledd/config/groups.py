@@ -1,0 +1,192 @@
+"""The board file's [groups]."""
+
+import re
+from collections.abc import Mapping
+
+from ..chips.parts import ROUNDING_MA, Law
+from .kernel_names import COLORS, FUNCTIONS
+from .model import ChipConfig, FlashConfig, GroupConfig, Led
+from .outputs import OutputClaims
+from .scale import Scale
+from .section import InvalidError, Parser, Section, as_number, boolean, number, one_of, whole
+
+_PRIMARIES = ("red", "green", "blue")
+_GPO_MODES = ("current-limited", "strong-pull-down")
+_DEFAULT_FLASH_MS = 500
+_KERNEL_NAME = re.compile(r"(?=.{3,63}$)[\w.-]*:[\w-]*:[\w-]+", re.ASCII)
+# Datasheets round their full scales, mostly up: 28 mA for 27.84, but 13.75 for 13.77.
+_FULL_SCALE_SPAN = (0.998, 1.02)
+
+
+def level(scale: Scale) -> Parser[int]:
+    def parse(value: object) -> int:
+        in_percent = isinstance(value, str) and value.rstrip().endswith("%")
+        found = as_number(str(value).rstrip()[:-1] if in_percent else value)
+        if found is not None and in_percent and 0 <= found <= 100:
+            return scale.level_for_percent(found)
+        if found is None or in_percent or found != int(found) or not 0 <= found <= scale.max_level:
+            raise InvalidError(f'must be a level from 0 to {scale.max_level}, or "0%" to "100%"')
+        return int(found)
+
+    return parse
+
+
+def _milliamps(value: object) -> float:
+    found = as_number(value)
+    if found is None or found <= 0:
+        raise InvalidError("must be a number of milliamps above 0")
+    return found
+
+
+def _usable_limit_ma(asked_ma: float, law: Law, lowest_code: int, most_ma: float) -> float:
+    low, high = (law.full_scale_ma * factor for factor in _FULL_SCALE_SPAN)
+    limit_ma = law.full_scale_ma if low <= asked_ma <= high else asked_ma
+    most_ma = min(most_ma, law.full_scale_ma)
+    if not law.milliamps(lowest_code) - ROUNDING_MA <= limit_ma <= most_ma + ROUNDING_MA:
+        raise InvalidError(f"must be from {law.milliamps(lowest_code):.4g} to {most_ma:.4g} mA")
+    return limit_ma
+
+
+class _GroupReader:
+    def __init__(self, name: str, section: Section) -> None:
+        self._name = name
+        self._section = section
+        self._gpo = section.get("gpo", one_of(_GPO_MODES))
+        self._follow_enu = section.get_or("follow_enu", boolean, False)
+        self._max_ma = section.get("max_ma", _milliamps)
+        self._chips: dict[str, ChipConfig] = {}
+        self._blamed: set[str] = set()
+
+    def _complain_once(self, key: str, problem: str) -> None:
+        if key not in self._blamed:
+            self._blamed.add(key)
+            self._section.complain(key, problem)
+
+    def _led(self, chip: ChipConfig, name: str, primary: int | None, balance: float) -> Led:
+        output = chip.driver.outputs[name]
+        where = f"{chip.name}:{name} of the {chip.model.name}"
+        if self._gpo and output.gpo_bits is None:
+            self._complain_once("gpo", f"{where} cannot be a general-purpose output")
+        elif self._gpo == "strong-pull-down" and not output.can_pull_down:
+            self._complain_once("gpo", f'{where} can only be "current-limited"')
+        elif self._gpo == "strong-pull-down":
+            # A switch to ground: the resistor sets its current, and the chip supplies none.
+            switch = Law(1, ROUNDING_MA * 10)
+            output = output._replace(field=output.field._replace(width=0), law=switch)
+            if self._max_ma is not None:
+                self._complain_once("max_ma", "cannot limit a strong pull-down; use a resistor")
+        if self._follow_enu and not output.can_follow_enu:
+            self._complain_once("follow_enu", f"{where} cannot follow the ENU pin")
+
+        limit_ma = min(output.law.full_scale_ma, output.continuous_ma)
+        try:
+            if self._max_ma is not None:
+                limit_ma = _usable_limit_ma(self._max_ma, output.law, 1, output.continuous_ma)
+        except InvalidError as problem:
+            self._complain_once("max_ma", f"{problem} for {where}")
+        lit_bits = chip.driver.enu_bits if self._follow_enu else 0
+        lit_bits = (output.gpo_bits or 0) if self._gpo else lit_bits
+        max_code = output.law.code_within(limit_ma)
+        return Led(chip.name, name, output, limit_ma, max_code, primary, balance, lit_bits)
+
+    def _leds(self, claims: OutputClaims) -> tuple[Led, ...]:
+        section = self._section
+        given = [key for key in _PRIMARIES if key in section]
+        if "leds" in section and given:
+            section.complain("leds", "cannot stand beside red, green and blue; use one form")
+        elif "leds" not in section and not given:
+            section.complain("leds", 'is missing; give leds = ["chip:1"], or red, green and blue')
+        for key in _PRIMARIES if given and "leds" not in section else ():
+            if key not in given:
+                section.complain(key, "is missing: an RGB group needs red, green and blue")
+
+        leds = []
+        for key, primary in (("leds", None), *zip(_PRIMARIES, range(3), strict=True)):
+            balance = 1.0
+            if given and primary is not None:
+                balance = section.get_or(f"{key}_balance", number(0.01, 1), 1.0)
+            for chip, name in claims.claim(self._name, section, key):
+                self._chips[chip.name] = chip
+                leds.append(self._led(chip, name, primary, balance))
+        return tuple(leds)
+
+    def _flash(self, leds: tuple[Led, ...]) -> FlashConfig | None:
+        section = self._section
+        asked_ma = section.get("flash_ma", _milliamps)
+        chip = next(iter(self._chips.values()), None)
+        flash = chip.driver.flash if chip else None
+        max_ms = section.get("flash_max_ms", whole(1, flash.max_ms if flash else 2**31))
+        camhl_pin = section.get_or("camhl_pin", boolean, False)
+        for key in ("flash_max_ms", "camhl_pin"):
+            if key in section and "flash_ma" not in section:
+                section.complain(key, "needs flash_ma")
+        if asked_ma is None or chip is None:
+            return None
+        if (
+            not flash
+            or len(self._chips) > 1
+            or any(led.output_name not in flash.outputs for led in leds)
+        ):
+            only = 'the "cam" output of one LTC3207 or LTC3209, or the strings of one MP3313'
+            section.complain("flash_ma", f"needs a group of only {only}")
+            return None
+        if camhl_pin and not flash.has_pin:
+            section.complain("camhl_pin", f"the {chip.model.name} has no CAMHL pin")
+        most_ma = chip.pulsed_budget_ma / sum(led.output.led_count for led in leds)
+        try:
+            limit_ma = _usable_limit_ma(asked_ma, flash.law, flash.lowest_code, most_ma)
+        except InvalidError as problem:
+            section.complain("flash_ma", f"{problem} on chips.{chip.name}")
+            return None
+        max_code = flash.law.code_within(limit_ma)
+        return FlashConfig(asked_ma, max_code, max_ms or _DEFAULT_FLASH_MS, camhl_pin)
+
+    def _kernel_led(self, led_color: str, function: str) -> str | None:
+        def parse(value: object) -> str | None:
+            if isinstance(value, bool):
+                return f"ledd:{led_color}:{function}" if value else None
+            if not isinstance(value, str) or not _KERNEL_NAME.fullmatch(value):
+                raise InvalidError('must be true, false or a name like "device:colour:function"')
+            return value
+
+        return self._section.get("kernel_led", parse)
+
+    def read(self, claims: OutputClaims) -> GroupConfig | None:
+        section = self._section
+        leds = self._leds(claims)
+        function = section.get_or("function", one_of(FUNCTIONS), "indicator")
+        is_rgb = any(key in section for key in _PRIMARIES)
+        led_color = "rgb" if is_rgb else section.get_or("led_color", one_of(COLORS), "white")
+        group = GroupConfig(
+            name=self._name,
+            leds=leds,
+            function=function,
+            led_color=led_color,
+            default=None,
+            flash=self._flash(leds),
+            gpo=self._gpo,
+            follow_enu=self._follow_enu,
+            stay_lit=section.get_or("stay_lit", boolean, False),
+            kernel_led=self._kernel_led(led_color, function),
+        )
+        if leds:
+            group = group._replace(default=section.get("default", level(Scale(group))))
+        section.refuse_unknown_keys(["default"])
+        return group if leds else None
+
+
+def read_groups(
+    board: Section, chips: Mapping[str, ChipConfig | None]
+) -> dict[str, GroupConfig | None]:
+    """Every group by name. One with no usable LED is None."""
+    claims = OutputClaims(chips)
+    groups: dict[str, GroupConfig | None] = {}
+    kernel_leds: dict[str, str] = {}
+    for name, section in board.children("groups"):
+        group = groups[name] = _GroupReader(name, section).read(claims)
+        if group and group.kernel_led:
+            owner = kernel_leds.setdefault(group.kernel_led, name)
+            if owner != name:
+                taken = f"groups.{owner} is already {group.kernel_led}; give another name"
+                section.complain("kernel_led", taken)
+    return groups

@@ -1,0 +1,85 @@
+"""Loads a whole board file."""
+
+import os
+from collections.abc import Iterable, Mapping, Sequence
+
+from ..chips.parts import ROUNDING_MA, Wiring
+from ..text import printable
+from .chips import read_chips
+from .groups import read_groups
+from .model import BoardConfig, ChipConfig, GroupConfig
+from .patterns import read_patterns
+from .scale import Scale
+from .section import InvalidError, Section, as_number
+from .source import UnreadableError, read_table
+
+FORMAT_VERSION = 1
+DEFAULT_PATH = "/etc/ledd/ledd.toml"
+BOARDS_DIRECTORY = os.path.join(os.path.dirname(os.path.dirname(__file__)), "boards")
+DEMO_PATH = os.path.join(BOARDS_DIRECTORY, "demo.toml")
+
+
+class BoardError(Exception):
+    def __init__(self, path: str, problems: Sequence[str], chips: Sequence[ChipConfig] = ()):
+        self.lines = [f"{printable(path)}: {problem}" for problem in problems]
+        self.chips = chips  # those that could be made out all the same
+        super().__init__("\n".join(self.lines))
+
+
+def _version(value: object) -> int:
+    if as_number(value) != FORMAT_VERSION:
+        raise InvalidError(f"must be {FORMAT_VERSION}, the only version that this ledd reads")
+    return FORMAT_VERSION
+
+
+def _wired(chip: ChipConfig, groups: Iterable[GroupConfig]) -> ChipConfig:
+    follows_enu = {
+        led.output_name: group.follow_enu and led.output.can_follow_enu
+        for group in groups
+        for led in group.leds
+        if led.chip == chip.name
+    }
+    wiring = Wiring(frozenset(follows_enu), frozenset(filter(follows_enu.get, follows_enu)))
+    return chip._replace(driver=chip.model.driver(chip.settings, wiring))
+
+
+def _defaults_over_budget(
+    chips: Mapping[str, ChipConfig], groups: Iterable[GroupConfig]
+) -> list[str]:
+    loads_ma = dict.fromkeys(chips, 0.0)
+    for group in groups:
+        if group.default:
+            scale = Scale(group)
+            for name in {led.chip for led in group.leds}:
+                loads_ma[name] += scale.load_ma(scale.codes(group.default), name)
+    return [
+        f"chips.{name}.budget_ma = {chips[name].budget_ma:.4g}: "
+        f"its groups' defaults draw {load_ma:.4g} mA; lower a default"
+        for name, load_ma in loads_ma.items()
+        if load_ma > chips[name].budget_ma + ROUNDING_MA
+    ]
+
+
+def load_board(path: str, *, simulated: bool = False) -> BoardConfig:
+    """The board, or a BoardError with everything that is wrong with it."""
+    try:
+        table = read_table(path)
+    except UnreadableError as error:
+        raise BoardError(path, [str(error)]) from None
+    problems: list[str] = []
+    board = Section(table, "", problems)
+    board.require("version", _version)
+    all_chips = read_chips(board, simulated=simulated)
+    all_groups = read_groups(board, all_chips)
+    patterns = read_patterns(board, all_groups)
+    board.refuse_unknown_keys()
+    if not all_chips and not problems:
+        board.complain("chips", "a board needs at least one [chips.NAME]")
+
+    groups = {name: group for name, group in all_groups.items() if group}
+    chips = {name: chip for name, chip in all_chips.items() if chip}
+    problems += _defaults_over_budget(chips, groups.values())
+    if problems:
+        raise BoardError(path, problems, [chip for chip in chips.values() if chip.bus])
+    chips = {name: _wired(chip, groups.values()) for name, chip in chips.items()}
+    return BoardConfig(chips, groups, patterns)

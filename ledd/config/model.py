@@ -1,0 +1,110 @@
+"""A board, as its file describes it once every check has passed."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from ..chips.parts import Driver, Model, Output, Value
+
+Color = tuple[int, int, int]
+WHITE: Color = (255, 255, 255)
+Steps = tuple[tuple[int, int], ...]  # (level, ms)
+
+MAX_STEPS = 1024
+MAX_DURATION_MS = 24 * 60 * 60 * 1000
+MIN_CYCLE_MS = 8
+MAX_PRIORITY = 255
+MAX_REPEAT = 2**32 - 1
+CURVES = ("auto", "perceptual", "linear")
+
+
+class ChipConfig(NamedTuple):
+    name: str
+    model: Model
+    bus: str  # a device path or an adapter's name
+    address: int
+    settings: Mapping[str, Value]
+    driver: Driver
+    budget_ma: float
+    pulsed_budget_ma: float
+    refresh_ms: int
+    gpio: str | None
+
+
+class Led(NamedTuple):
+    chip: str
+    output_name: str
+    output: Output
+    limit_ma: float
+    max_code: int
+    primary: int | None  # 0, 1, 2 for red, green, blue
+    balance: float
+    lit_bits: int
+
+    @property
+    def name(self) -> str:
+        return f"{self.chip}:{self.output_name}"
+
+
+class FlashConfig(NamedTuple):
+    limit_ma: float
+    max_code: int
+    max_ms: int
+    camhl_pin: bool
+
+
+class GroupConfig(NamedTuple):
+    name: str
+    leds: tuple[Led, ...]
+    function: str
+    led_color: str
+    default: int | None
+    flash: FlashConfig | None
+    gpo: str | None
+    follow_enu: bool
+    stay_lit: bool
+    kernel_led: str | None
+
+    @property
+    def is_rgb(self) -> bool:
+        return self.leds[0].primary is not None
+
+    @property
+    def is_backlight(self) -> bool:
+        return self.function == "backlight"
+
+    @property
+    def is_lamp(self) -> bool:
+        """Whether it gives light to see by, as opposed to a signal."""
+        return self.function in ("backlight", "kbd_backlight", "flash", "torch")
+
+
+class PatternPart(NamedTuple):
+    steps: Steps
+    color: Color | None = None
+
+
+class PatternConfig(NamedTuple):
+    parts: Mapping[str, PatternPart]  # by group
+    options: Mapping[str, Value]
+
+
+class BoardConfig(NamedTuple):
+    chips: Mapping[str, ChipConfig]
+    groups: Mapping[str, GroupConfig]
+    patterns: Mapping[str, PatternConfig]
+
+
+def parse_color(text: str) -> Color | None:
+    digits = text[1:]
+    if len(text) != 7 or text[0] != "#" or digits.strip("0123456789abcdefABCDEF"):
+        return None
+    red, green, blue = bytes.fromhex(digits)
+    return red, green, blue
+
+
+def format_color(color: Color) -> str:
+    return "#" + bytes(color).hex()
+
+
+def path_element(name: str) -> str:
+    return name.replace("-", "_")
