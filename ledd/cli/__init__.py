@@ -1,0 +1,1 @@
+"""leddctl: a client like any other."""

@@ -1,0 +1,196 @@
+"""Wires the rooms together, and runs them from start to exit."""
+
+import asyncio
+import contextlib
+import logging
+import signal
+from collections.abc import Coroutine
+from typing import TYPE_CHECKING, NamedTuple
+
+from .config.buses import adapter_paths
+from .config.load import BoardError, load_board
+from .config.model import BoardConfig, ChipConfig
+from .effects.board import Board
+from .effects.errors import Done, Failed, InvalidConfig, Refusal, ignore_outcome
+from .engine.adapter import AdapterBusyError, Device
+from .engine.hub import Hub
+from .engine.pins import GpioPin, Pin
+from .service import names
+from .service.connection import BusError, Connection
+from .service.dispatch import Dispatcher
+from .service.manager import manager_interface
+from .service.objects import Objects
+from .system.kernel_leds import KernelLeds
+from .system.notify import Notifier
+from .system.sleep import follow_sleep
+
+if TYPE_CHECKING:
+    from .system.saving import Saver
+    from .system.simulation import Simulation
+
+log = logging.getLogger("ledd")
+_DO_NOT_QUEUE, _PRIMARY_OWNER = 4, 1
+_MAX_ERRORS_IN_REPLY = 20
+
+
+class Settings(NamedTuple):
+    config_path: str
+    session: bool
+    mock: bool
+    mock_directory: str | None
+    state_directory: str | None
+    trace: bool
+
+
+class StartError(Exception):
+    pass
+
+
+def _real_device(bus: str) -> Device:
+    from .engine.i2c_dev import I2cDevice
+
+    return I2cDevice(bus, adapter_paths)
+
+
+def _real_pin(chip: ChipConfig) -> Pin:
+    return GpioPin(chip.gpio or "")
+
+
+class Daemon:
+    def __init__(self, settings: Settings, connection: Connection, simulation: "Simulation | None"):
+        self._settings = settings
+        self._connection = connection
+        self._simulation = simulation
+        hub = Hub(simulation.device if simulation else _real_device, traces=settings.trace)
+        self._board = Board(hub, simulation.pin if simulation else _real_pin)
+        self._notifier = Notifier(self._board, hub.stalled_s)
+        self._saver: Saver | None = None
+        self._tasks: set[asyncio.Task[None]] = set()
+        self._reloading = asyncio.Lock()
+        self._is_stopping = False
+
+    def _spawn(self, work: Coroutine[None, None, None]) -> None:
+        self._tasks.add(task := asyncio.create_task(work))
+        task.add_done_callback(self._tasks.discard)
+
+    async def _start_board(self, config: BoardConfig) -> None:
+        if self._simulation:
+            self._simulation.wire(config)
+        if not self._settings.state_directory:
+            await self._board.configure(config, {})
+            return
+        from .system.saving import Saver
+        from .system.state_file import StateFile
+
+        file = StateFile(self._settings.state_directory)
+        saved = file.load()
+        await self._board.configure(config, saved)
+        self._saver = Saver(self._board, file, saved)
+
+    async def _publish(self) -> None:
+        extras = []
+        if self._simulation:
+            from .service.mock import mock_interface
+
+            extras.append(mock_interface(self._simulation.client))
+        objects = Objects(self._connection, self._board, manager_interface(self.reload), extras)
+        Dispatcher(self._connection, self._board, objects)
+        [result] = await self._connection.call_bus(
+            "RequestName", "su", names.BUS_NAME, _DO_NOT_QUEUE
+        )
+        if result != _PRIMARY_OWNER:
+            raise StartError(f"another ledd has the name {names.BUS_NAME}")
+
+    async def run(
+        self, config: BoardConfig, stop: asyncio.Future[None], hangups: asyncio.Event
+    ) -> int:
+        await self._start_board(config)
+        # Simulated LEDs have no place among the kernel's.
+        kernel_leds = None if self._simulation else KernelLeds(self._board)
+        try:
+            await self._publish()
+            self._notifier.ready()
+            self._spawn(follow_sleep(self._board, session=self._settings.session))
+            self._spawn(self._reload_on_hangup(hangups))
+            log.info("ready with %d chips and %d groups", len(config.chips), len(config.groups))
+            await asyncio.wait([stop, self._connection.lost], return_when=asyncio.FIRST_COMPLETED)
+        finally:
+            if kernel_leds:
+                kernel_leds.close()
+            is_safe = await self._stop()
+        if not stop.done():
+            log.error("the connection to the bus was lost")
+        return 0 if stop.done() and is_safe else 1
+
+    async def _stop(self) -> bool:
+        self._notifier.stopping()
+        self._is_stopping = True
+        self._connection.set_paused(True)
+        async with self._reloading:
+            is_safe = await self._board.close()
+        if not is_safe:
+            log.error("a flash may still be on: its chip does not answer")
+        if self._saver:
+            await self._saver.close()
+        self._connection.write()
+        return is_safe
+
+    async def _reload_on_hangup(self, hangups: asyncio.Event) -> None:
+        while await hangups.wait():
+            hangups.clear()
+            self.reload(ignore_outcome)
+
+    def reload(self, done: Done) -> None:
+        # Calls wait in the bus meanwhile, so none meets a board that is half replaced.
+        self._connection.set_paused(True)
+        self._spawn(self._reload(done))
+
+    async def _reload(self, done: Done) -> None:
+        async with self._reloading:
+            self._connection.set_paused(True)
+            self._notifier.reloading()
+            try:
+                done(Failed("ledd is stopping") if self._is_stopping else await self._try_reload())
+            finally:
+                self._notifier.ready()
+                self._connection.set_paused(self._is_stopping)
+
+    async def _try_reload(self) -> Refusal | None:
+        try:
+            config = load_board(self._settings.config_path, simulated=self._settings.mock)
+            if self._simulation:
+                self._simulation.wire(config)
+            await self._board.configure(config, self._saver.lights if self._saver else {})
+        except (BoardError, AdapterBusyError) as error:
+            lines = error.lines if isinstance(error, BoardError) else [str(error.strerror)]
+            log.error("not reloaded, so the old board keeps running:\n%s", "\n".join(lines))
+            more = ["and more: see ledd --check"] * (len(lines) > _MAX_ERRORS_IN_REPLY)
+            return InvalidConfig(" | ".join(lines[:_MAX_ERRORS_IN_REPLY] + more))
+        log.info("reloaded with %d chips and %d groups", len(config.chips), len(config.groups))
+        return None
+
+
+async def serve(settings: Settings, config: BoardConfig) -> int:
+    loop = asyncio.get_running_loop()
+    stop: asyncio.Future[None] = loop.create_future()
+    hangups = asyncio.Event()
+    for number in (signal.SIGTERM, signal.SIGINT):
+        loop.add_signal_handler(number, lambda: None if stop.done() else stop.set_result(None))
+    loop.add_signal_handler(signal.SIGHUP, hangups.set)
+
+    with contextlib.ExitStack() as stack:
+        try:
+            connection = await Connection.open(session=settings.session)
+            # Before any chip is touched. The name itself is taken last.
+            if (await connection.call_bus("NameHasOwner", "s", names.BUS_NAME))[0]:
+                raise StartError(f"another ledd has the name {names.BUS_NAME}")
+            simulation = None
+            if settings.mock:
+                from .system.simulation import Simulation
+
+                simulation = Simulation(settings.mock_directory)
+                stack.callback(simulation.close)
+            return await Daemon(settings, connection, simulation).run(config, stop, hangups)
+        except (BusError, StartError, OSError) as error:
+            log.error("%s", getattr(error, "strerror", None) or error)
+            return 1

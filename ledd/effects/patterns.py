@@ -1,0 +1,128 @@
+"""Effects across groups: named patterns, and the lamp test."""
+
+from collections.abc import Mapping
+
+from ..config.model import (
+    MAX_DURATION_MS,
+    MAX_PRIORITY,
+    WHITE,
+    BoardConfig,
+    PatternPart,
+)
+from ..config.scale import Scale
+from ..text import near_miss, quoted
+from . import budget, calls, plan
+from .board import Board
+from .chip import Chip
+from .errors import Done, InvalidArgs, Offline, check_range
+from .group import Group
+from .options import Options, parse_options
+from .request import Caller
+from .stage import chips_of
+
+
+def _flashes(*times_ms: int) -> tuple[tuple[int, int], ...]:
+    """Lit and dark in turn, with hard edges."""
+    shares = [(100 * (index % 2 == 0), ms) for index, ms in enumerate(times_ms)]
+    return tuple(step for percent, ms in shares for step in ((percent, ms), (percent, 0)))
+
+
+_DOTS, _DASHES = (200, 200, 200, 200, 200), (600, 200, 600, 200, 600)
+# (percent of the peak, ms)
+BUILT_IN = {
+    "alert": _flashes(100, 100),
+    "double-blink": _flashes(100, 150, 100, 1650),
+    "heartbeat": _flashes(70, 245, 70, 875),
+    "pulse": ((0, 300), (100, 700), (0, 2000), (0, 0)),
+    "sos": _flashes(*_DOTS, 600, *_DASHES, 600, *_DOTS, 1400),
+}
+
+
+def names(board: BoardConfig) -> list[str]:
+    return sorted({*BUILT_IN, *board.patterns})
+
+
+def check_group_name(board: BoardConfig, name: str) -> str:
+    if name not in board.groups:
+        raise InvalidArgs(f"there is no group {quoted(name)}{near_miss(name, board.groups)}")
+    return name
+
+
+def _built_in_parts(board: BoardConfig, name: str, options: Options) -> dict[str, PatternPart]:
+    indicators = [group.name for group in board.groups.values() if not (group.is_lamp or group.gpo)]
+    parts = {}
+    for group in options.groups or indicators:
+        peak = plan.peak_level(Scale(board.groups[group]), 0, options)
+        parts[group] = PatternPart(tuple((peak * pct // 100, ms) for pct, ms in BUILT_IN[name]))
+    if not parts:
+        raise InvalidArgs("this board has no indicator: name groups in the option groups")
+    return parts
+
+
+def resolve(
+    board: BoardConfig, name: str, given: Mapping[str, object]
+) -> tuple[dict[str, PatternPart], Options]:
+    """A pattern's steps and colour on each group, and its options with the caller's over them."""
+    if name not in names(board):
+        known = ", ".join(names(board)[:20]) + near_miss(name, names(board))
+        raise InvalidArgs(f"there is no pattern {quoted(name)}; there are {known}")
+    pattern = board.patterns.get(name)
+    options = parse_options({**(pattern.options if pattern else {}), **given}, for_pattern=True)
+    for group in options.groups or ():
+        check_group_name(board, group)
+        if pattern and group not in pattern.parts:
+            raise InvalidArgs(f"pattern {name} plays only on {', '.join(pattern.parts)}")
+    parts = pattern.parts if pattern else _built_in_parts(board, name, options)
+    return {
+        group: part._replace(color=options.color or part.color)
+        if board.groups[group].is_rgb
+        else part
+        for group, part in parts.items()
+        if group in (options.groups or parts)
+    }, options
+
+
+def play_pattern(
+    board: Board, caller: Caller, name: str, given: Mapping[str, object], done: Done
+) -> int:
+    parts, options = resolve(board.config, name, given)
+    effects = {
+        board.groups[group]: (plan.play(board.groups[group].scale, part.steps, options), part.color)
+        for group, part in parts.items()
+    }
+    request = board.stage.new_request(caller, "pattern", options, None)
+    return calls.start(board.stage, request, effects, done)
+
+
+def _lamp_level(group: Group, share: float) -> int:
+    return max(group.scale.level_within(group.scale.max_ma * share), 1)
+
+
+def _lamp_share(chip: Chip, tested: list[Group]) -> float:
+    def load_at(share: float) -> float:
+        return sum(
+            max(
+                budget.peak_ma(group, chip),
+                group.scale.load_ma(group.scale.codes(_lamp_level(group, share)), chip.name)
+                if group in tested
+                else 0,
+            )
+            for group in chip.groups
+        )
+
+    return budget.largest_share(load_at, chip.config.budget_ma)
+
+
+def lamp_test(board: Board, caller: Caller, ms: int, done: Done) -> int:
+    """Lights every LED that can be reached, as brightly as its chip's budget allows."""
+    check_range("the time in ms", ms, 1, MAX_DURATION_MS)
+    lamps = [group for group in board.groups.values() if not group.config.gpo]
+    tested = [group for group in lamps if all(chip.online for chip in group.chips)]
+    if not tested:
+        raise Offline("no group of LEDs is online")
+    shares = {chip: _lamp_share(chip, tested) for chip in chips_of(tested)}
+    levels = {group: _lamp_level(group, min(shares[c] for c in group.chips)) for group in tested}
+    effects = {group: (plan.steady("pattern", level), WHITE) for group, level in levels.items()}
+    options = Options(priority=MAX_PRIORITY, timeout_ms=ms)
+    request = board.stage.new_request(caller, "pattern", options, None)
+    return calls.start(board.stage, request, effects, done)

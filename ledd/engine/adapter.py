@@ -1,0 +1,133 @@
+"""One adapter: its C thread, its news, and keeping its device open."""
+
+import asyncio
+import itertools
+from collections.abc import Callable, Mapping
+from typing import Any, Protocol
+
+from ._native import ffi, lib
+from .port import Port, PortOwner, Trace
+
+_FIRST_REOPEN_S = 0.05
+_MAX_REOPEN_S = 5.0
+# Longer than the 1 s after which most adapters report a stuck bus themselves.
+STALL_S = 2.0
+_chip_ids = itertools.count(1)
+
+
+class AdapterBusyError(OSError):
+    """Another ledd holds the adapter."""
+
+
+class Device(Protocol):
+    """Where an adapter's bytes go."""
+
+    simulated: bool
+
+    def open(self, on_removed: Callable[[], None]) -> tuple[int, bool]:
+        """A new descriptor, and whether it takes batches. Raises OSError."""
+
+    def close(self) -> None: ...
+
+    def is_named(self, bus: str) -> bool: ...
+
+
+class Adapter:
+    def __init__(self, device: Device, event_fd: int, *, traces: bool) -> None:
+        self.device = device
+        self.ports: dict[int, Port] = {}
+        self.problem: str | None = None  # why the device is not open
+        self.native: Any = lib.ledd_adapter_new(event_fd, traces)
+        if not self.native:
+            raise OSError("cannot start an engine thread")
+        self._loop = asyncio.get_running_loop()
+        self._news = ffi.new("struct ledd_news *")
+        self._trace = ffi.new("struct ledd_trace *") if traces else None
+        self._reopen_timer: asyncio.TimerHandle | None = None
+        self._reopen_s = _FIRST_REOPEN_S
+        self._stall_timer: asyncio.TimerHandle | None = None
+        if isinstance(error := self._open(), AdapterBusyError):
+            self.close()
+            raise error
+
+    def add_port(self, spec: Mapping[str, object], owner: PortOwner) -> Port:
+        port = Port(self, next(_chip_ids), spec, owner)
+        self.ports[port.id] = port
+        return port
+
+    def _open(self) -> OSError | None:
+        transport = lib.LEDD_SIMULATED if self.device.simulated else lib.LEDD_I2C_DEV
+        try:
+            fd, batches = self.device.open(on_removed=self._open_again)
+        except OSError as error:
+            self.problem = error.strerror
+            self.device.close()
+            lib.ledd_adapter_attach(self.native, transport, -1, False, error.errno or 0)
+            return error
+        self.problem = None
+        lib.ledd_adapter_attach(self.native, transport, fd, batches, 0)
+        return None
+
+    def _open_again(self) -> None:
+        if self._reopen_timer:
+            self._reopen_timer.cancel()
+            self._reopen_timer = None
+        self._open()
+        self._reopen_while_silent()
+
+    def _reopen_while_silent(self) -> None:
+        """When no chip answers, the adapter itself may have gone and come back."""
+        if not self.problem and any(port.online for port in self.ports.values()):
+            self._reopen_s = _FIRST_REOPEN_S
+            if self._reopen_timer:
+                self._reopen_timer.cancel()
+                self._reopen_timer = None
+        elif not self._reopen_timer:
+            self._reopen_timer = self._loop.call_later(self._reopen_s, self._open_again)
+            self._reopen_s = min(2 * self._reopen_s, _MAX_REOPEN_S)
+
+    def stalled_s(self) -> float:
+        return int(lib.ledd_adapter_stalled_ns(self.native)) / 1e9
+
+    def watch_for_stall(self) -> None:
+        if not self._stall_timer:
+            self._stall_timer = self._loop.call_later(STALL_S, self._check_stall)
+
+    def _check_stall(self) -> None:
+        self._stall_timer = None
+        if self.stalled_s() > STALL_S / 2:
+            for port in self.ports.values():
+                port.give_up()
+        elif any(port.waiting for port in self.ports.values()):
+            self.watch_for_stall()
+
+    def take_news(self) -> None:
+        while self._trace and lib.ledd_adapter_take_trace(self.native, self._trace):
+            self._pass_on_trace(self._trace)
+        news = self._news
+        while lib.ledd_adapter_take_news(self.native, news):
+            port = self.ports[news.chip_id]
+            was_online = port.online
+            port.take(news)
+            if port.online != was_online:
+                self._reopen_while_silent()
+            # An idle daemon keeps no timer, so it never wakes.
+            if self._stall_timer and not any(port.waiting for port in self.ports.values()):
+                self._stall_timer.cancel()
+                self._stall_timer = None
+
+    def _pass_on_trace(self, trace: Any) -> None:
+        messages = trace.transfer.messages[0 : trace.transfer.count]
+        data = [bytes(message.data[0 : message.length]) for message in messages]
+        reads = messages[len(messages) - 1].read
+        if port := self.ports.get(trace.chip_id):
+            port.owner.traced(Trace(data, reads, trace.error, trace.dropped_before))
+
+    def close(self) -> None:
+        for timer in (self._reopen_timer, self._stall_timer):
+            if timer:
+                timer.cancel()
+        self.device.close()
+        # Freeing waits for the thread, so one that is stuck in the kernel is left to itself.
+        if self.stalled_s() < STALL_S / 2:
+            lib.ledd_adapter_free(self.native)

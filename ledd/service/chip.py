@@ -1,0 +1,42 @@
+"""A chip's interface: .Chip."""
+
+import asyncio
+
+from ..effects.chip import Chip
+from . import names
+from .interface import CONSTANT, NOT_SIGNALLED, Call, Interface, Method, Property
+
+
+def _clear_faults(call: Call, chip: Chip) -> None:
+    chip.faults.clear()
+    asyncio.get_running_loop().call_soon(call.done, None)
+
+
+CHIP = Interface(
+    names.CHIP,
+    properties={
+        "Name": Property("s", lambda c: c.name, CONSTANT),
+        "Model": Property("s", lambda c: c.config.model.name, CONSTANT),
+        "Bus": Property("s", lambda c: c.config.bus),
+        "Address": Property("y", lambda c: c.config.address, CONSTANT),
+        "Online": Property("b", lambda c: c.online),
+        "Faults": Property("as", lambda c: list(c.faults.names)),
+        "PumpMode": Property("s", lambda c: c.pump_mode),
+        "BudgetMilliamps": Property("d", lambda c: float(c.config.budget_ma)),
+        "Registers": Property("a{yy}", Chip.registers, NOT_SIGNALLED),
+        "Milliamps": Property("d", Chip.milliamps, NOT_SIGNALLED),
+        "Writes": Property("t", lambda c: c.port.status().writes, NOT_SIGNALLED),
+        "Errors": Property("t", lambda c: c.port.status().errors, NOT_SIGNALLED),
+    },
+    methods={
+        "SetPumpMode": Method(
+            {"mode": "s"},
+            {},
+            lambda call, chip, mode: chip.set_pump_mode(mode, call.done),
+            root_only=True,
+        ),
+        "Reset": Method({}, {}, lambda call, chip: chip.reset(call.done), root_only=True),
+        "ClearFaults": Method({}, {}, _clear_faults),
+    },
+    signals={"Fault": {"fault": "s"}},
+)

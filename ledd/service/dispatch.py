@@ -1,0 +1,107 @@
+"""Takes each call to the member that it names, and answers it exactly once."""
+
+import logging
+import os
+from functools import partial
+from typing import Any
+
+from ..effects.board import Board
+from ..effects.errors import AccessDenied, Failed, InvalidArgs, LimitsExceeded, Refusal
+from ..effects.request import Caller
+from ..text import near_miss, quoted
+from . import standard
+from .callers import Callers
+from .connection import Connection
+from .interface import Call, Method
+from .objects import Node, Objects
+from .standard import UnknownInterface, UnknownMethod, UnknownObject
+
+log = logging.getLogger("ledd")
+
+
+class Dispatcher:
+    def __init__(self, connection: Connection, board: Board, objects: Objects) -> None:
+        self._connection = connection
+        self._board = board
+        self._objects = objects
+        self._callers = Callers(connection, board.stage.caller_left)
+        # On a session bus the daemon's own user is as good as root.
+        self._administrators = {0, os.geteuid()}
+        connection.on_call = self._take_call
+
+    def _take_call(self, message: Any) -> None:
+        if message.sender in self._callers.waiting:
+            self._callers.when_known(message.sender, partial(self._serve, message))
+        else:
+            self._serve(message, self._callers.known.get(message.sender))
+
+    def _serve(self, message: Any, caller: Caller | None) -> None:
+        try:
+            node, method = self._find(message)
+            if method is standard.SET:
+                self._set(message)
+            elif not node:
+                result = method.run(self._objects, message.path, *message.body)
+                self._answer(message, method, [result], None)
+            elif caller:
+                self._run(message, node, method, caller)
+            else:
+                self._callers.when_known(message.sender, partial(self._serve, message))
+        except Refusal as refusal:
+            self._connection.reply_error(message, refusal.error_name, str(refusal))
+        except Exception:
+            log.exception("internal error in %s", message.member)
+            failure = Failed("internal error: see ledd's log")
+            self._connection.reply_error(message, failure.error_name, str(failure))
+
+    def _find(self, message: Any) -> tuple[Node | None, Method]:
+        """The node is None for a method of the standard interfaces."""
+        path, wanted, member = message.path, message.interface, message.member
+        node = self._objects.by_path.get(path)
+        if not node and not self._objects.children(path) and member != "Ping":
+            raise UnknownObject(f"there is no such object{near_miss(path, self._objects.by_path)}")
+        searched = []
+        tables = (None, standard.standard_interfaces(path)), (node, node.interfaces if node else {})
+        for owner, interfaces in tables:
+            for name, interface in interfaces.items():
+                if wanted and name != wanted:
+                    continue
+                searched.append(interface)
+                if method := interface.methods.get(member):
+                    if message.signature != (signature := "".join(method.arguments.values())):
+                        given = quoted(message.signature)
+                        raise InvalidArgs(f'{member} takes "{signature}", not {given}')
+                    return owner, method
+        if not searched:
+            raise UnknownInterface(f"this object has no interface {quoted(wanted)}")
+        known = [name for interface in searched for name in interface.methods]
+        raise UnknownMethod(f"there is no method {quoted(member)}{near_miss(member, known)}")
+
+    def _set(self, message: Any) -> None:
+        interface, name, variant = message.body
+        node, spec = standard.find_property(self._objects, message.path, interface, name)
+        standard.check_settable(name, spec, variant)
+        assert spec.set
+        done = partial(self._answer, message, standard.SET, [])
+        spec.set(self._board.stage, node.target, variant.value, done)
+
+    def _run(self, message: Any, node: Node, method: Method, caller: Caller) -> None:
+        if caller.uid is None and caller.is_present:
+            raise LimitsExceeded("the bus is too busy to say who is calling: try again")
+        # The bus policy says the same; this holds on a bus that lacks it.
+        if method.root_only and caller.uid not in self._administrators:
+            raise AccessDenied(f"only root may call {message.member}")
+        results: list[object] = []
+        done = partial(self._answer, message, method, results)
+        call = Call(self._board, self._board.stage, caller, done)
+        results.append(method.run(call, node.target, *message.body))
+
+    def _answer(
+        self, message: Any, method: Method, results: list[object], error: Refusal | None
+    ) -> None:
+        if error:
+            self._connection.reply_error(message, error.error_name, str(error))
+        elif method.result:
+            self._connection.reply(message, "".join(method.result.values()), results)
+        else:
+            self._connection.reply(message)

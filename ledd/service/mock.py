@@ -1,0 +1,58 @@
+"""A simulated chip's interface: .Mock."""
+
+import asyncio
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+from ..effects.chip import Chip
+from ..effects.errors import Failed, InvalidArgs, NotSupported
+from ..text import near_miss, quoted
+from . import names
+from .interface import NOT_SIGNALLED, Call, Interface, Method, Property
+
+if TYPE_CHECKING:
+    from ..mock.client import BoardClient
+
+
+def _asking(ask: Callable[..., Any]) -> Callable[..., Any]:
+    def ask_about(chip: Chip, *arguments: object) -> Any:
+        try:
+            return ask(chip.name, *arguments)
+        except OSError:
+            raise Failed("the simulated board has gone") from None
+
+    return ask_about
+
+
+def _acting(act: Callable[..., None]) -> Callable[..., None]:
+    def run(call: Call, chip: Chip, *arguments: object) -> None:
+        _asking(act)(chip, *arguments)
+        asyncio.get_running_loop().call_soon(call.done, None)
+
+    return run
+
+
+def mock_interface(board: "BoardClient") -> Interface:
+    def inject_fault(call: Call, chip: Chip, fault: str) -> None:
+        if not (readback := chip.config.driver.readback):
+            raise NotSupported(f"the {chip.config.model.name} reports no faults")
+        if fault not in readback.faults:
+            allowed = ", ".join(readback.faults) + near_miss(fault, readback.faults)
+            raise InvalidArgs(f"the fault is {quoted(fault)}, but must be one of {allowed}")
+        _acting(board.inject_fault)(call, chip, fault)
+
+    def currents(name: str) -> dict[str, float]:
+        return {output: float(ma) for output, ma in board.currents(name).items()}
+
+    return Interface(
+        names.MOCK,
+        properties={
+            "Currents": Property("a{sd}", _asking(currents), NOT_SIGNALLED),
+            "Violations": Property("as", _asking(board.violations), NOT_SIGNALLED),
+        },
+        methods={
+            "InjectFault": Method({"fault": "s"}, {}, inject_fault),
+            "SetPresent": Method({"present": "b"}, {}, _acting(board.set_present)),
+            "PowerCycle": Method({}, {}, _acting(board.power_cycle)),
+        },
+    )

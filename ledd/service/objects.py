@@ -1,0 +1,137 @@
+"""The tree of objects, and the signals that keep clients' copies of it true."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+from ..effects.board import Board
+from ..effects.chip import Chip
+from ..effects.request import Request
+from . import names
+from .chip import CHIP
+from .connection import Connection
+from .group import interfaces_of
+from .interface import SIGNALLED, Interface
+from .library import Variant
+
+
+class Node:
+    """An object on the bus, and the group, chip or board behind it."""
+
+    def __init__(self, path: str, target: object, interfaces: Iterable[Interface]) -> None:
+        self.path = path
+        self.target = target
+        self.interfaces = {interface.name: interface for interface in interfaces}
+        self._signalled = [
+            (interface, [(n, p) for n, p in interface.properties.items() if p.changes == SIGNALLED])
+            for interface in self.interfaces.values()
+        ]
+        self._announced: dict[str, object] = {}
+        self.take_changes()
+
+    def values(self, interface: Interface) -> dict[str, Any]:
+        properties = interface.properties.items()
+        return {name: Variant(spec.signature, spec.get(self.target)) for name, spec in properties}
+
+    def all_values(self) -> dict[str, dict[str, Any]]:
+        return {name: self.values(interface) for name, interface in self.interfaces.items()}
+
+    def take_changes(self) -> list[tuple[Interface, dict[str, object]]]:
+        """The signalled properties that differ from when this was last asked."""
+        announced, target, changes = self._announced, self.target, []
+        for interface, properties in self._signalled:
+            changed = {}
+            for name, spec in properties:
+                if (value := spec.get(target)) != announced.get(name):
+                    changed[name] = announced[name] = value
+            if changed:
+                changes.append((interface, changed))
+        return changes
+
+
+class Objects:
+    def __init__(
+        self, connection: Connection, board: Board, manager: Interface, extras: Sequence[Interface]
+    ) -> None:
+        """`extras` are further interfaces of every chip."""
+        self._connection = connection
+        self._board = board
+        self._extras = extras
+        self._root = Node(names.ROOT_PATH, board, [manager])
+        self.by_path = {self._root.path: self._root}
+        self._by_target: dict[object, Node] = {}
+        self._owed: dict[object, None] = {}  # targets whose signals wait for a slow reader
+        self._rebuild()
+        board.events.board_changed.connect(self._board_changed)
+        board.events.group_changed.connect(self._announce)
+        board.events.chip_changed.connect(self._announce)
+        board.events.effect_ended.connect(self._effect_ended)
+        board.events.fault.connect(self._fault)
+        connection.on_drained = self._announce_owed
+
+    def _rebuild(self) -> None:
+        board = self._board
+        wanted: list[tuple[str, object, list[Interface]]] = [
+            *((names.chip_path(n), c, [CHIP, *self._extras]) for n, c in board.chips.items()),
+            *((names.group_path(n), g, interfaces_of(g)) for n, g in board.groups.items()),
+        ]
+        before, self.by_path = self.by_path, {self._root.path: self._root}
+        for path, target, interfaces in wanted:
+            node = before.get(path)
+            keeps = node and node.target is target
+            self.by_path[path] = node if node and keeps else Node(path, target, interfaces)
+        self._by_target = {node.target: node for node in self.by_path.values()}
+
+    def _board_changed(self) -> None:
+        before = self.by_path
+        self._rebuild()
+        for path, node in before.items():
+            if self.by_path.get(path) is not node:
+                self._emit_from_root("InterfacesRemoved", "oas", path, list(node.interfaces))
+        for path, node in self.by_path.items():
+            if before.get(path) is node:
+                self._announce(node.target)
+            else:
+                self._emit_from_root("InterfacesAdded", "oa{sa{sv}}", path, node.all_values())
+
+    def _emit_from_root(self, member: str, signature: str, *body: object) -> None:
+        self._connection.emit(names.ROOT_PATH, names.OBJECT_MANAGER, member, signature, *body)
+
+    def managed(self) -> dict[str, dict[str, dict[str, Any]]]:
+        return {p: node.all_values() for p, node in self.by_path.items() if node is not self._root}
+
+    def children(self, path: str) -> list[str]:
+        prefix = path.rstrip("/") + "/"
+        below = (other[len(prefix) :] for other in self.by_path if other.startswith(prefix))
+        return sorted({rest.partition("/")[0] for rest in below})
+
+    def _announce(self, target: object) -> None:
+        if self._connection.is_congested:
+            self._owed[target] = None
+        elif node := self._by_target.get(target):
+            for interface, changed in node.take_changes():
+                values = {
+                    n: Variant(interface.properties[n].signature, v) for n, v in changed.items()
+                }
+                self._connection.emit(
+                    node.path,
+                    names.PROPERTIES,
+                    "PropertiesChanged",
+                    "sa{sv}as",
+                    interface.name,
+                    values,
+                    [],
+                )
+
+    def _announce_owed(self) -> None:
+        owed, self._owed = self._owed, {}
+        for target in owed:
+            self._announce(target)
+
+    def _effect_ended(self, request: Request, reason: str) -> None:
+        path, interface = names.ROOT_PATH, names.MANAGER
+        if request.source:
+            path, interface = names.group_path(request.source.name), names.GROUP
+        self._connection.emit(path, interface, "EffectEnded", "us", request.id, reason)
+
+    def _fault(self, chip: Chip, fault: str) -> None:
+        self._connection.emit(names.chip_path(chip.name), names.CHIP, "Fault", "s", fault)

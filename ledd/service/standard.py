@@ -1,0 +1,121 @@
+"""The interfaces that the D-Bus specification gives every object."""
+
+from typing import Any
+
+from ..effects.errors import InvalidArgs, Refusal
+from ..text import near_miss, quoted
+from . import names
+from .interface import Interface, Method, Property, introspection_xml
+from .library import Variant
+from .objects import Node, Objects
+
+
+class UnknownObject(Refusal): ...
+
+
+class UnknownInterface(Refusal): ...
+
+
+class UnknownMethod(Refusal): ...
+
+
+class UnknownProperty(Refusal): ...
+
+
+class PropertyReadOnly(Refusal): ...
+
+
+def _interfaces(objects: Objects, path: str, name: str) -> tuple[Node, list[Interface]]:
+    """The object's own interfaces that go by this name. An empty name means all."""
+    node = objects.by_path.get(path) or Node(path, None, [])
+    if not name:
+        return node, list(node.interfaces.values())
+    if name in node.interfaces:
+        return node, [node.interfaces[name]]
+    if name in standard_interfaces(path):
+        return node, []
+    raise UnknownInterface(f"this object has no interface {quoted(name)}")
+
+
+def find_property(objects: Objects, path: str, interface: str, name: str) -> tuple[Node, Property]:
+    node, candidates = _interfaces(objects, path, interface)
+    for candidate in candidates:
+        if spec := candidate.properties.get(name):
+            return node, spec
+    known = [known for candidate in candidates for known in candidate.properties]
+    raise UnknownProperty(f"there is no property {quoted(name)}{near_miss(name, known)}")
+
+
+def check_settable(name: str, spec: Property, variant: Any) -> None:
+    if not spec.set:
+        raise PropertyReadOnly(f"{name} is read-only")
+    if variant.signature != spec.signature:
+        raise InvalidArgs(f"{name} has type {spec.signature}, not {quoted(variant.signature)}")
+
+
+def _get(objects: Objects, path: str, interface: str, name: str) -> Any:
+    node, spec = find_property(objects, path, interface, name)
+    return Variant(spec.signature, spec.get(node.target))
+
+
+def _get_all(objects: Objects, path: str, interface: str) -> dict[str, Any]:
+    node, candidates = _interfaces(objects, path, interface)
+    return {name: value for found in candidates for name, value in node.values(found).items()}
+
+
+def _introspect(objects: Objects, path: str) -> str:
+    own = node.interfaces.values() if (node := objects.by_path.get(path)) else ()
+    return introspection_xml([*standard_interfaces(path).values(), *own], objects.children(path))
+
+
+def _machine_id(objects: Objects, path: str) -> str:
+    try:
+        with open("/etc/machine-id", encoding="ascii") as file:
+            return file.read().strip()
+    except OSError:
+        raise UnknownMethod("this machine has no ID") from None
+
+
+# But for Set, which the dispatcher runs, these answer at once from the tree and a path.
+_PROPERTY = {"interface": "s", "property": "s"}
+SET = Method({**_PROPERTY, "value": "v"}, {}, find_property)
+_EVERYWHERE = (
+    Interface(
+        names.PROPERTIES,
+        methods={
+            "Get": Method(_PROPERTY, {"value": "v"}, _get),
+            "GetAll": Method({"interface": "s"}, {"values": "a{sv}"}, _get_all),
+            "Set": SET,
+        },
+        signals={"PropertiesChanged": {"interface": "s", "changed": "a{sv}", "invalidated": "as"}},
+    ),
+    Interface(
+        f"{names.DBUS}.Introspectable",
+        methods={"Introspect": Method({}, {"xml": "s"}, _introspect)},
+    ),
+    Interface(
+        f"{names.DBUS}.Peer",
+        methods={
+            "Ping": Method({}, {}, lambda objects, path: None),
+            "GetMachineId": Method({}, {"id": "s"}, _machine_id),
+        },
+    ),
+)
+_OBJECT_MANAGER = Interface(
+    names.OBJECT_MANAGER,
+    methods={
+        "GetManagedObjects": Method(
+            {}, {"objects": "a{oa{sa{sv}}}"}, lambda objects, path: objects.managed()
+        )
+    },
+    signals={
+        "InterfacesAdded": {"path": "o", "interfaces": "a{sa{sv}}"},
+        "InterfacesRemoved": {"path": "o", "interfaces": "as"},
+    },
+)
+_ON_OBJECTS = {interface.name: interface for interface in _EVERYWHERE}
+_ON_ROOT = {**_ON_OBJECTS, _OBJECT_MANAGER.name: _OBJECT_MANAGER}
+
+
+def standard_interfaces(path: str) -> dict[str, Interface]:
+    return _ON_ROOT if path == names.ROOT_PATH else _ON_OBJECTS

@@ -1,0 +1,83 @@
+"""systemd's notify protocol: readiness, status text and the watchdog."""
+
+import asyncio
+import contextlib
+import os
+import socket
+import time
+from collections.abc import Callable
+
+from ..effects.board import Board
+
+# While a flash burns, a frozen daemon must be killed soon, so that --safe-off can end it.
+_STROBE_WATCHDOG_US = 2_000_000
+_FEEDS_PER_TIMEOUT = 3
+
+
+def _watchdog_us() -> int:
+    timeout = os.environ.get("WATCHDOG_USEC", "")
+    is_ours = os.environ.get("WATCHDOG_PID", str(os.getpid())) == str(os.getpid())
+    return int(timeout) if is_ours and timeout.isdecimal() else 0
+
+
+class Notifier:
+    """Does nothing outside systemd."""
+
+    def __init__(self, board: Board, engine_stalled_s: Callable[[], float]) -> None:
+        self._board = board
+        self._engine_stalled_s = engine_stalled_s
+        address = os.environ.get("NOTIFY_SOCKET", "")
+        self._address = "\0" + address[1:] if address.startswith("@") else address
+        self._unit_watchdog_us = self._watchdog_us = _watchdog_us() if address else 0
+        self._feed_timer: asyncio.TimerHandle | None = None
+        self._status = ""
+        if address:
+            board.events.chip_changed.connect(lambda chip: self._update_status())
+            board.events.strobe_changed.connect(self._fit_watchdog_to_flash)
+
+    def _send(self, *lines: str) -> None:
+        if not self._address:
+            return
+        kind = socket.SOCK_DGRAM | socket.SOCK_NONBLOCK
+        with contextlib.suppress(OSError), socket.socket(socket.AF_UNIX, kind) as manager:
+            manager.sendto("\n".join(lines).encode(), self._address)
+
+    def _update_status(self) -> None:
+        chips = self._board.chips.values()
+        online = sum(chip.online for chip in chips)
+        parts = [f"{len(self._board.groups)} groups, {online} of {len(chips)} chips online"]
+        parts += [f"{chip.name} is offline" for chip in chips if not chip.online]
+        parts += [f"{c.name}: {', '.join(c.faults.names)}" for c in chips if c.faults.names]
+        if (status := "; ".join(parts)) != self._status:
+            self._status = status
+            self._send(f"STATUS={status}")
+
+    def ready(self) -> None:
+        self._update_status()
+        self._send("READY=1")
+        self._feed()
+
+    def reloading(self) -> None:
+        self._send("RELOADING=1", f"MONOTONIC_USEC={time.monotonic_ns() // 1000}")
+
+    def stopping(self) -> None:
+        self._send("STOPPING=1")
+
+    def _feed(self) -> None:
+        if self._feed_timer:
+            self._feed_timer.cancel()
+        if not self._watchdog_us:
+            return
+        interval_s = self._watchdog_us / 1e6 / _FEEDS_PER_TIMEOUT
+        if self._engine_stalled_s() < interval_s:
+            self._send("WATCHDOG=1")
+        self._feed_timer = asyncio.get_running_loop().call_later(interval_s, self._feed)
+
+    def _fit_watchdog_to_flash(self) -> None:
+        wanted_us = self._unit_watchdog_us
+        if self._board.is_flashing:
+            wanted_us = min(wanted_us, _STROBE_WATCHDOG_US)
+        if wanted_us != self._watchdog_us:
+            self._watchdog_us = wanted_us
+            self._send(f"WATCHDOG_USEC={wanted_us}")
+            self._feed()

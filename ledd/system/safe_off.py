@@ -1,0 +1,97 @@
+"""`ledd --safe-off`: ends any flash after a crash, with no event loop, bus or engine."""
+
+import errno
+import sys
+import time
+from collections.abc import Callable, Iterable
+from contextlib import ExitStack
+from functools import partial
+
+from ..config.buses import adapter_paths
+from ..config.load import BoardError, load_board
+from ..config.model import ChipConfig
+from ..text import printable
+
+_TRIES = 8
+_RETRY_S = 0.01
+# Writes a message, or with `reads` sends a register's address and returns its value.
+Transfer = Callable[[bytes, bool], int | None]
+
+
+def _real_transfer(stack: ExitStack, chip: ChipConfig) -> Transfer:
+    from smbus2 import SMBus
+
+    paths = adapter_paths(chip.bus)
+    if len(paths) != 1:
+        raise OSError(errno.ENODEV, "no single adapter has this name")
+    # No lock is taken: the daemon that holds it may be the one that hangs.
+    bus = stack.enter_context(SMBus())
+    bus.open(paths[0])
+
+    def transfer(data: bytes, reads: bool) -> int | None:
+        if reads:
+            return bus.read_byte_data(chip.address, data[0])
+        if len(data) == 3:
+            bus.write_word_data(chip.address, data[0], data[1] | data[2] << 8)
+        else:
+            bus.write_byte_data(chip.address, data[0], data[1])
+        return None
+
+    return transfer
+
+
+def _simulated_transfer(directory: str, stack: ExitStack, chip: ChipConfig) -> Transfer:
+    from ..mock import client
+
+    link = stack.enter_context(client.connect_adapter(directory, chip.bus)[0])
+
+    def transfer(data: bytes, reads: bool) -> int | None:
+        answer = client.transfer(link, chip.address, data, *[1] * reads)
+        return answer[0] if reads else None
+
+    return transfer
+
+
+def _end_flash(chip: ChipConfig, transfer: Transfer) -> None:
+    flash, readback = chip.driver.flash, chip.driver.readback
+    assert flash
+    if readback and transfer(bytes([readback.id_address]), True) != readback.id_value:
+        raise OSError(errno.EMEDIUMTYPE, f"its ID is not that of an {chip.model.name}")
+    for message in flash.off_messages:
+        transfer(message, False)
+
+
+def _flash_chips(path: str, *, simulated: bool) -> tuple[Iterable[ChipConfig], bool]:
+    """The chips to silence, and whether the board file is sound."""
+    try:
+        board = load_board(path, simulated=simulated)
+    except BoardError as error:
+        # The file may have been edited since the start: take every chip that could flash.
+        print(error, file=sys.stderr)
+        return [chip for chip in error.chips if chip.driver.flash], False
+    names = {group.leds[0].chip for group in board.groups.values() if group.flash}
+    return [chip for chip in board.chips.values() if chip.name in names], True
+
+
+def safe_off(path: str, *, simulated: bool, mock_directory: str | None) -> int:
+    chips, is_sound = _flash_chips(path, simulated=simulated)
+    if simulated and not mock_directory:
+        chips = []  # that board ended with its daemon
+    connect = partial(_simulated_transfer, mock_directory) if mock_directory else _real_transfer
+    # Those with no timer of their own first, and a dead chip does not keep the others waiting.
+    left = sorted(chips, key=lambda chip: -chip.driver.flash.max_ms if chip.driver.flash else 0)
+    failures: dict[str, str] = {}
+    for attempt in range(_TRIES):
+        time.sleep(_RETRY_S * bool(attempt))
+        failures = {}
+        for chip in left:
+            try:
+                with ExitStack() as stack:
+                    _end_flash(chip, connect(stack, chip))
+            except OSError as error:
+                failures[chip.name] = f"{printable(chip.bus)}: {error.strerror}"
+        if not (left := [chip for chip in left if chip.name in failures]):
+            break
+    for name, reason in failures.items():
+        print(f"ledd: cannot end the flash of chip {name} on {reason}", file=sys.stderr)
+    return 2 if not is_sound else 1 if failures else 0

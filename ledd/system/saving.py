@@ -1,0 +1,70 @@
+"""Decides when levels are saved: soon after a change, but seldom, to spare flash memory."""
+
+import asyncio
+import logging
+
+from ..effects.board import Board, Light
+from ..effects.group import Group
+from ..text import printable
+from .state_file import StateFile
+
+log = logging.getLogger("ledd")
+_QUIET_S = 1.0  # lets a slider come to rest
+_INTERVAL_S = 5.0
+
+
+class Saver:
+    def __init__(self, board: Board, file: StateFile, loaded: dict[str, Light]) -> None:
+        self._file = file
+        # Groups that the board lacks keep their entries, for when they are back.
+        self.lights = loaded
+        # A default that nobody has changed is not saved, so the board file can still change it.
+        self._seen = {name: Light.of(group) for name, group in board.groups.items()}
+        self._is_saved = True
+        self._loop = asyncio.get_running_loop()
+        self._next_save_s = 0.0
+        self._timer: asyncio.TimerHandle | None = None
+        self._writing: asyncio.Future[bool] | None = None
+        self._has_warned = False
+        board.events.group_changed.connect(self._group_changed)
+
+    def _group_changed(self, group: Group) -> None:
+        light = Light.of(group)
+        if light != self._seen.setdefault(group.name, light):
+            self.lights[group.name] = self._seen[group.name] = light
+            self._is_saved = False
+            self._plan_save()
+
+    def _plan_save(self) -> None:
+        if not self._timer:
+            when_s = max(self._loop.time() + _QUIET_S, self._next_save_s)
+            self._timer = self._loop.call_at(when_s, self._start_save)
+
+    def _start_save(self) -> None:
+        self._timer = None
+        if self._writing and not self._writing.done():
+            self._plan_save()
+            return
+        self._is_saved = True
+        self._next_save_s = self._loop.time() + _INTERVAL_S
+        self._writing = self._loop.run_in_executor(None, self._write, dict(self.lights))
+
+    def _write(self, lights: dict[str, Light]) -> bool:
+        try:
+            self._file.save(lights)
+        except OSError as error:
+            if not self._has_warned:
+                log.warning(
+                    "cannot save levels to %s: %s", printable(self._file.path), error.strerror
+                )
+            self._has_warned = True
+            return False
+        self._has_warned = False
+        return True
+
+    async def close(self) -> None:
+        if self._timer:
+            self._timer.cancel()
+        last_save_worked = await self._writing if self._writing else True
+        if not self._is_saved or not last_save_worked:
+            await self._loop.run_in_executor(None, self._write, dict(self.lights))

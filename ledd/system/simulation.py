@@ -1,0 +1,79 @@
+"""The simulated board in the place of adapters and pins."""
+
+import tempfile
+from collections.abc import Callable
+
+from ..config.model import BoardConfig, ChipConfig
+from ..mock import client
+
+
+def _describe(chip: ChipConfig, board: BoardConfig) -> dict[str, object]:
+    """The board's wiring, and the limits that the simulation is to hold us to."""
+    leds = [(g, led) for g in board.groups.values() for led in g.leds if led.chip == chip.name]
+    return {
+        "name": chip.name,
+        "model": chip.model.name,
+        "bus": chip.bus,
+        "address": chip.address,
+        "limits_ma": {led.output_name: led.limit_ma for _, led in leds},
+        "flash_limits_ma": {led.output_name: g.flash.limit_ma for g, led in leds if g.flash},
+        "budget_ma": chip.budget_ma,
+        "strong_pull_down": [led.output_name for g, led in leds if g.gpo == "strong-pull-down"],
+        **{key: value for key, value in chip.settings.items() if key == "rref_kohm"},
+    }
+
+
+class _SimulatedDevice:
+    simulated = True
+
+    def __init__(self, directory: str, bus: str) -> None:
+        self._directory = directory
+        self._bus = bus
+
+    def is_named(self, bus: str) -> bool:
+        return bus == self._bus
+
+    def open(self, on_removed: Callable[[], None]) -> tuple[int, bool]:
+        link, batches = client.connect_adapter(self._directory, self._bus)
+        return link.detach(), batches
+
+    def close(self) -> None:
+        """The engine owns the only descriptor."""
+
+
+class _SimulatedPin:
+    def __init__(self, board: client.BoardClient, chip: ChipConfig) -> None:
+        assert chip.model.pin
+        self._board = board
+        self._chip_and_pin = chip.name, chip.model.pin.name
+
+    def drive(self, *, high: bool) -> None:
+        self._board.set_pin(*self._chip_and_pin, high)
+
+    def close(self) -> None:
+        """A simulated pin keeps its level."""
+
+
+class Simulation:
+    def __init__(self, directory: str | None) -> None:
+        """Joins the board that runs in `directory`, or starts one that ends with us."""
+        self._process = None
+        if directory is None:
+            directory = tempfile.mkdtemp(prefix="ledd-mock-")
+            self._process = client.start_board(directory, owned=True)
+        self._directory = directory
+        self.client = client.BoardClient(directory)
+
+    def wire(self, board: BoardConfig) -> None:
+        self.client.define([_describe(chip, board) for chip in board.chips.values()])
+
+    def device(self, bus: str) -> _SimulatedDevice:
+        return _SimulatedDevice(self._directory, bus)
+
+    def pin(self, chip: ChipConfig) -> _SimulatedPin:
+        return _SimulatedPin(self.client, chip)
+
+    def close(self) -> None:
+        self.client.close()
+        if self._process:
+            client.stop_board(self._process)

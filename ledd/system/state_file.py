@@ -1,0 +1,102 @@
+"""The file of saved levels: its format, and writing it so that no crash can tear it."""
+
+import contextlib
+import itertools
+import json
+import logging
+import os
+from collections.abc import Mapping
+from typing import Any
+
+from ..config.model import format_color, parse_color
+from ..effects.board import Light
+from ..text import printable
+
+log = logging.getLogger("ledd")
+FORMAT_VERSION = 1
+FILE_NAME = "levels.json"
+_MAX_BYTES = 4 << 20
+
+
+def _number(value: object, high: float) -> float:
+    if isinstance(value, bool) or not isinstance(value, int | float) or not 0 <= value <= high:
+        raise ValueError("a level is out of range")
+    return float(value)
+
+
+def _light(entry: Any) -> Light:
+    color = parse_color(entry["color"])
+    if color is None:
+        raise ValueError("a colour is not #rrggbb")
+    return Light(_number(entry["milliamps"], 1e6), _number(entry["percent"], 100), color)
+
+
+def _parse(data: bytes) -> dict[str, Light]:
+    """Raises ValueError."""
+    try:
+        saved = json.loads(data)
+        if saved["version"] != FORMAT_VERSION:
+            raise ValueError(f"its version is not {FORMAT_VERSION}")
+        return {name: _light(entry) for name, entry in saved["groups"].items()}
+    except (
+        KeyError,
+        TypeError,
+        AttributeError,
+        RecursionError,
+        UnicodeError,
+        json.JSONDecodeError,
+    ):
+        raise ValueError("it is damaged" if data else "it is empty") from None
+
+
+class StateFile:
+    def __init__(self, directory: str) -> None:
+        self._directory = directory
+        self.path = os.path.join(directory, FILE_NAME)
+        self._is_unusable = False  # and so must not be overwritten
+
+    def load(self) -> dict[str, Light]:
+        """Warns and gives nothing if the file cannot be used."""
+        try:
+            with open(self.path, "rb") as file:
+                return _parse(file.read(_MAX_BYTES))
+        except (FileNotFoundError, NotADirectoryError):
+            return {}
+        except (OSError, ValueError) as error:
+            reason = error.strerror if isinstance(error, OSError) else error
+        self._is_unusable = True
+        kept = self.path
+        with contextlib.suppress(OSError):
+            kept = self._put_aside()
+        message = "cannot use the saved levels (%s), so groups take their defaults; kept as %s"
+        log.warning(message, reason, printable(kept))
+        return {}
+
+    def _put_aside(self) -> str:
+        candidates = (f"{self.path}.unusable-{number}" for number in itertools.count(1))
+        aside = next(path for path in candidates if not os.path.lexists(path))
+        os.rename(self.path, aside)
+        self._is_unusable = False
+        return aside
+
+    def save(self, lights: Mapping[str, Light]) -> None:
+        """Blocks. Raises OSError, and then the old file is whole."""
+        groups = {
+            name: {**light._asdict(), "color": format_color(light.color)}
+            for name, light in lights.items()
+        }
+        if self._is_unusable:
+            self._put_aside()
+        os.makedirs(self._directory, exist_ok=True)
+        new_path = f"{self.path}.new"
+        with open(new_path, "w", encoding="utf-8") as file:
+            json.dump({"version": FORMAT_VERSION, "groups": groups}, file, indent=2)
+            file.write("\n")
+            file.flush()
+            os.fsync(file.fileno())
+        os.replace(new_path, self.path)
+        directory_fd = os.open(self._directory, os.O_RDONLY | os.O_DIRECTORY)
+        try:
+            os.fsync(directory_fd)
+        finally:
+            os.close(directory_fd)

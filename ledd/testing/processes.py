@@ -1,0 +1,87 @@
+"""Starts and stops a private bus and a daemon. Not public."""
+
+import os
+import select
+import socket
+import subprocess
+import sys
+from collections.abc import Mapping, Sequence
+from xml.sax.saxutils import escape
+
+_START_TIMEOUT_S = 60
+_STOP_TIMEOUT_S = 20
+# No service directories: nothing on this bus is started by activation.
+_BUS_CONFIG = """<busconfig>
+  <type>session</type>
+  <listen>unix:path={path}</listen>
+  <auth>EXTERNAL</auth>
+  <policy context="default">
+    <allow user="*"/><allow own="*"/><allow send_destination="*"/><allow receive_sender="*"/>
+  </policy>
+  <limit name="max_replies_per_connection">50000</limit>
+</busconfig>
+"""
+
+
+class StartError(RuntimeError):
+    pass
+
+
+def stop(process: "subprocess.Popen[bytes]") -> int:
+    process.terminate()
+    try:
+        return process.wait(_STOP_TIMEOUT_S)
+    except subprocess.TimeoutExpired:
+        process.kill()
+        return process.wait()
+
+
+def start_bus(directory: str) -> tuple["subprocess.Popen[bytes]", str]:
+    """The process and its address."""
+    config_path = os.path.join(directory, "bus.conf")
+    with open(config_path, "w", encoding="utf-8") as file:
+        file.write(_BUS_CONFIG.format(path=escape(os.path.join(directory, "bus"))))
+    try:
+        process = subprocess.Popen(
+            ["dbus-daemon", "--nofork", "--print-address", f"--config-file={config_path}"],
+            stdout=subprocess.PIPE,
+            stderr=subprocess.DEVNULL,
+            start_new_session=True,
+        )
+    except FileNotFoundError:
+        raise StartError("dbus-daemon is not installed") from None
+    assert process.stdout
+    with process.stdout:
+        address = process.stdout.readline().decode().strip()
+    if not address:
+        raise StartError(f"dbus-daemon did not start (exit status {process.wait()})")
+    return process, address
+
+
+def bus_environment(address: str) -> dict[str, str]:
+    """Both names lead to the private bus, so that nothing can reach the machine's own."""
+    return {"DBUS_SESSION_BUS_ADDRESS": address, "DBUS_SYSTEM_BUS_ADDRESS": address}
+
+
+def start_daemon(
+    arguments: Sequence[str], environment: Mapping[str, str], log_path: str
+) -> "subprocess.Popen[bytes]":
+    """Returns once ledd has its name on the bus."""
+    with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as notify, open(log_path, "ab") as log:
+        notify.bind("")
+        address = "@" + notify.getsockname()[1:].decode()
+        process = subprocess.Popen(
+            [sys.executable, "-m", "ledd", *arguments],
+            env={**os.environ, **environment, "NOTIFY_SOCKET": address},
+            stdin=subprocess.DEVNULL,
+            stderr=log,
+            start_new_session=True,
+        )
+        with open(os.pidfd_open(process.pid), "rb", buffering=0) as exited:
+            watched = [notify.fileno(), exited.fileno()]
+            while notify.fileno() in select.select(watched, [], [], _START_TIMEOUT_S)[0]:
+                if b"READY=1" in notify.recv(4096):
+                    return process
+    status = stop(process)
+    with open(log_path, encoding="utf-8", errors="replace") as text:
+        raise StartError(f"ledd did not start (exit status {status}):\n{text.read()}")
