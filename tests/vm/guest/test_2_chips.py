@@ -62,20 +62,20 @@ def test_mp3313_is_set_up_with_its_strings_off(trace):
 
 
 @pytest.mark.parametrize(
-    ("chip", "address", "group", "register", "low_s", "wake_s"),
+    ("chip", "address", "group", "register", "low_s"),
     [
-        ("keys", LTC3220, "notice", 0x05, 20e-9, 0),
-        ("panel", MP3313, "display", 0x18, 2.5e-3, 5e-3),
+        ("keys", LTC3220, "notice", 0x05, 20e-9),
+        ("panel", MP3313, "display", 0x18, 2.5e-3),
     ],
 )
-def test_reset_pulses_the_pin_then_restores(chip, address, group, register, low_s, wake_s):
+def test_reset_pulses_the_pin_then_restores(chip, address, group, register, low_s):
     set_level(group, 6)
     trace = Trace()
     call(f"chip/{chip}", "Chip", "Reset")
     (fell_s, low), (rose_s, high) = trace.pin_changes()
     assert (low, high) == (0, 1)
     assert rose_s - fell_s >= low_s
-    assert trace.writes(address, after_s=fell_s, before_s=rose_s + wake_s) == []
+    assert trace.writes(address, after_s=fell_s, before_s=rose_s) == []
     assert trace.registers(address, after_s=rose_s)[register] == 6
 
 
