@@ -143,8 +143,7 @@ int ledd_preview(const struct ledd_channel_spec *spec, uint16_t first_code,
         channel_update(&channel, spec, now_ns);
         channel_written(&channel, spec, (uint16_t)earlier(channel.code, spec->max_code), 0, now_ns);
         uint16_t code = channel_lit_code(&channel, spec, now_ns);
-        if (!count || samples[count - 1].code != code)
-            samples[count++] = (struct ledd_sample){now_ns, code};
+        samples[count++] = (struct ledd_sample){now_ns, code};
         if (code != channel.written_code)
             now_ns = earlier(channel.due_ns, now_ns + spec->slope_ns);
         else

@@ -217,7 +217,7 @@ struct ledd_sample {
 int ledd_timeline_rung(const struct ledd_timeline *timeline, int64_t time_ns);
 /* Whether the chip's slope takes a ramp over `codes` in one write: it is not over 10% too fast. */
 bool ledd_slope_carries(int64_t slope_ns, uint32_t codes, int64_t duration_ns);
-/* The code that is lit from time 0, at each change until until_ns. Returns how many samples. */
+/* The code that is lit from time 0, at each step until until_ns. Returns how many samples. */
 int ledd_preview(const struct ledd_channel_spec *spec, uint16_t first_code,
                  const struct ledd_change *change, int64_t until_ns, struct ledd_sample *samples,
                  size_t capacity);

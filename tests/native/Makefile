@@ -1,0 +1,30 @@
+# The C core's tests, plain and under each sanitizer, and its fuzzer.
+NATIVE := ../../native
+OUT := ../../build/native
+CORE := $(wildcard $(NATIVE)/*.c)
+HEADERS := $(wildcard $(NATIVE)/*.h) fixture.h
+FLAGS := -std=gnu11 -g -O1 -Wall -Wextra -pthread -I$(NATIVE) $(CFLAGS)
+FUZZ_SECONDS ?= 60
+
+plain_FLAGS :=
+address_FLAGS := -fsanitize=address,undefined -fno-sanitize-recover=all
+thread_FLAGS := -fsanitize=thread
+VARIANTS := plain address thread
+
+# Older sanitizers cannot start under the address randomisation of newer kernels.
+FIXED_LAYOUT := $(shell setarch -R true 2>/dev/null && echo setarch -R)
+
+.PHONY: test fuzz
+test: $(VARIANTS:%=$(OUT)/test-%)
+	@set -e; for program in $^; do echo $$program; $(FIXED_LAYOUT) $$program; done
+
+$(OUT)/test-%: test_engine.c fixture.c $(CORE) $(HEADERS)
+	@mkdir -p $(OUT)
+	$(CC) $(FLAGS) $($*_FLAGS) -o $@ test_engine.c fixture.c $(CORE)
+
+$(OUT)/fuzz: fuzz.c fixture.c $(CORE) $(HEADERS)
+	@mkdir -p $(OUT)/corpus
+	clang $(FLAGS) $(address_FLAGS) -fsanitize=fuzzer -o $@ fuzz.c fixture.c $(CORE)
+
+fuzz: $(OUT)/fuzz
+	$(FIXED_LAYOUT) $< -max_total_time=$(FUZZ_SECONDS) -timeout=10 -artifact_prefix=$(OUT)/ $(OUT)/corpus
