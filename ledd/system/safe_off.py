@@ -1,7 +1,6 @@
 """`ledd --safe-off`: ends any flash after a crash, with no event loop, bus or engine."""
 
 import errno
-import sys
 import time
 from collections.abc import Callable, Iterable
 from contextlib import ExitStack
@@ -61,20 +60,19 @@ def _end_flash(chip: ChipConfig, transfer: Transfer) -> None:
         transfer(message, False)
 
 
-def _flash_chips(path: str, *, simulated: bool) -> tuple[Iterable[ChipConfig], bool]:
-    """The chips to silence, and whether the board file is sound."""
+def _flash_chips(path: str, *, simulated: bool) -> tuple[Iterable[ChipConfig], list[str]]:
+    """The chips to silence, and the board file's errors."""
     try:
         board = load_board(path, simulated=simulated)
     except BoardError as error:
         # The file may have been edited since the start: take every chip that could flash.
-        print(error, file=sys.stderr)
-        return [chip for chip in error.chips if chip.driver.flash], False
+        return [chip for chip in error.chips if chip.driver.flash], [str(error)]
     names = {group.leds[0].chip for group in board.groups.values() if group.flash}
-    return [chip for chip in board.chips.values() if chip.name in names], True
+    return [chip for chip in board.chips.values() if chip.name in names], []
 
 
 def safe_off(path: str, *, simulated: bool, mock_directory: str | None) -> int:
-    chips, is_sound = _flash_chips(path, simulated=simulated)
+    chips, file_errors = _flash_chips(path, simulated=simulated)
     if simulated and not mock_directory:
         chips = []  # that board ended with its daemon
     connect = partial(_simulated_transfer, mock_directory) if mock_directory else _real_transfer
@@ -92,6 +90,9 @@ def safe_off(path: str, *, simulated: bool, mock_directory: str | None) -> int:
                 failures[chip.name] = f"{printable(chip.bus)}: {error.strerror}"
         if not (left := [chip for chip in left if chip.name in failures]):
             break
-    for name, reason in failures.items():
-        print(f"ledd: cannot end the flash of chip {name} on {reason}", file=sys.stderr)
-    return 2 if not is_sound else 1 if failures else 0
+    unreached = [f"cannot end the flash of chip {name} on {why}" for name, why in failures.items()]
+    if errors := file_errors + unreached:
+        from .logs import set_up_logging  # slow to import, so only after the flashes
+
+        set_up_logging().error("%s", "\n".join(errors))
+    return 2 if file_errors else 1 if failures else 0

@@ -8,12 +8,13 @@ import pytest
 
 
 @pytest.mark.parametrize(("is_journal", "prefix"), [(True, "<3>"), (False, "ledd: error: ")])
-def test_every_line_of_an_error_has_the_prefix(is_journal, prefix, tmp_path):
+@pytest.mark.parametrize("mode", ["--session", "--safe-off"])
+def test_every_line_of_an_error_has_the_prefix(mode, is_journal, prefix, tmp_path):
     (config := tmp_path / "board.toml").write_text("version = 1\none = 1\ntwo = 2\n")
     with open(tmp_path / "log", "w+") as log:
         stream = os.fstat(log.fileno()) if is_journal else tmp_path.stat()
         environment = os.environ | {"JOURNAL_STREAM": f"{stream.st_dev}:{stream.st_ino}"}
-        command = [sys.executable, "-m", "ledd", "--mock", "--session", "--config", config]
+        command = [sys.executable, "-m", "ledd", "--mock", mode, "--config", config]
         assert subprocess.run(command, env=environment, stderr=log).returncode == 2
     lines = (tmp_path / "log").read_text().splitlines()
     assert len(lines) >= 2

@@ -28,7 +28,7 @@ def board_file():
 def pytest_runtest_makereport():
     result = (yield).get_result()
     if result.failed:
-        log = attempt("journalctl", "-u", "ledd", "-n", "30", "-o", "short-monotonic").stdout
+        log = attempt("journalctl", "-u", "ledd", "-n", "12", "-o", "short-monotonic").stdout
         result.sections.append(("journal", log))
 
 

@@ -40,6 +40,11 @@ def wait_for(condition, what, timeout_s=60):
     return value
 
 
+def stub_bus():
+    """The adapter's number, which changes when it is plugged in again."""
+    return int(re.search(r"i2c-(\d+).*SMBus stub driver", run("i2cdetect", "-l"))[1])
+
+
 def unit(name):
     return run("systemctl", "show", "--value", "-p", name, "ledd")
 

@@ -23,7 +23,8 @@ from guest import (
 
 def test_starts_at_boot_as_its_own_user():
     assert (unit("ActiveState"), unit("NRestarts")) == ("active", "0")
-    assert unit("StatusText")
+    assert unit("StatusText") == "7 groups, 4 of 4 chips online"
+    assert level("notice") == 4  # set before the reboot
     assert run("ps", "-o", "user=", main_pid()) == "ledd"
     status = Path(f"/proc/{main_pid()}/status").read_text()
     assert re.search(r"CapBnd:\s+0+\n", status)
@@ -92,7 +93,7 @@ def test_leddctl_is_installed():
     assert "keypad" in run("leddctl", "list", user="stranger")
 
 
-@pytest.mark.parametrize("node", ["/dev/i2c-1", "/dev/gpiochip0", "/dev/uleds"])
+@pytest.mark.parametrize("node", ["/dev/i2c-0", "/dev/i2c-1", "/dev/gpiochip0", "/dev/uleds"])
 def test_devices_open_for_the_daemon_but_not_for_members(node):
     open_node = ("sh", "-c", f": <> {node}")
     run(*open_node, user="ledd")

@@ -1,5 +1,7 @@
 """The bytes that the kernel saw, against the datasheets; the pins; a vanishing adapter."""
 
+from pathlib import Path
+
 import pytest
 from guest import (
     LTC3207,
@@ -13,6 +15,7 @@ from guest import (
     main_pid,
     run,
     set_level,
+    stub_bus,
     wait_for,
 )
 
@@ -89,6 +92,29 @@ def test_a_restart_neither_drops_a_pin_nor_darkens_a_backlight():
     assert {frame[0] for frame in trace.messages(LTC3209)} == {90}
 
 
+@pytest.mark.parametrize("line", ["NO_SUCH_LINE", "gpiochip0:99", "gpiochip9:0", "PANEL_ENABLE"])
+def test_an_unusable_pin_is_one_error_and_the_chips_still_work(board_file, line):
+    board_file.write_text(board_file.read_text().replace("KEYS_RESET", line))
+    run("systemctl", "restart", "ledd")
+    [error] = journal("PRIORITY=3")
+    assert "cannot use pin" in error["MESSAGE"]
+    set_level("notice", 2)
+
+
+def test_a_chip_that_a_kernel_driver_has_is_left_alone():
+    adapter = Path(f"/sys/bus/i2c/devices/i2c-{stub_bus()}")
+    (adapter / "new_device").write_text(f"dummy {LTC3207:#x}")
+    try:
+        trace = Trace()
+        run("systemctl", "restart", "ledd")
+        assert online() == [True, False, True, True]
+        assert any("kernel driver" in entry["MESSAGE"] for entry in journal())
+        assert trace.writes(LTC3207) == []
+    finally:
+        (adapter / "delete_device").write_text(f"{LTC3207:#x}")
+    wait_for(lambda: all(online()), "the chip to come back")
+
+
 def online():
     return [get(f"chip/{chip}", "Chip", "Online") for chip in CHIPS]
 
@@ -104,7 +130,7 @@ def test_the_adapter_is_removed_and_comes_back():
 
     trace = Trace()
     run("modprobe", "i2c-stub")
-    run("i2cset", "-y", 1, MP3313, 0x00, 0x01)
+    run("i2cset", "-y", stub_bus(), MP3313, 0x00, 0x01)
     wait_for(lambda: all(online()), "every chip to come back")
     assert trace.registers(LTC3220)[0x05] == 17
     assert trace.registers(LTC3207)[0x03] == 18

@@ -1,6 +1,19 @@
 """A real suspend to RAM, through logind."""
 
-from guest import LTC3207, LTC3209, LTC3220, MP3313, Trace, call, get, run, set_level, wait_for
+from guest import (
+    LTC3207,
+    LTC3209,
+    LTC3220,
+    MP3313,
+    Trace,
+    call,
+    get,
+    journal,
+    level,
+    run,
+    set_level,
+    wait_for,
+)
 
 
 def holds_delay_lock():
@@ -41,3 +54,19 @@ def test_suspend_and_resume():
     assert trace.messages(LTC3209, after_s=woke_s)[-1][0] == 100
     assert trace.registers(MP3313, after_s=woke_s).items() >= {0x10: 0x0F, 0x19: 0x40}.items()
     call("group/notice", "Group", "Stop", "u", 0)
+
+
+def test_without_polkit_there_is_a_warning_and_ledd_still_prepares():
+    run("systemctl", "mask", "--runtime", "--now", "polkit")
+    try:
+        run("systemctl", "restart", "ledd")
+        [warning] = wait_for(lambda: journal("PRIORITY=4"), "the warning")
+        assert "no delay lock" in warning["MESSAGE"]
+        trace = Trace()
+        run("systemctl", "suspend")
+        wait_for(lambda: trace.events("suspend_resume", r"thaw_processes\[\d+\] end"), "the resume")
+        wait_for(lambda: trace.messages(LTC3209)[-1][0] == level("sub"), "the backlight")
+        assert trace.messages(LTC3209)[0][0] == 0
+    finally:
+        run("systemctl", "unmask", "--runtime", "polkit")
+        run("systemctl", "restart", "ledd")

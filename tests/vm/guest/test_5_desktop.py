@@ -4,7 +4,7 @@ from pathlib import Path
 
 from guest import LTC3220, Trace, level, run, set_level, wait_for
 
-KEYPAD = Path("/sys/class/leds/ledd::kbd_backlight")
+KEYPAD = Path("/sys/class/leds/ledd:white:kbd_backlight")
 CHARGING = Path("/sys/class/leds/board:green:charging")
 
 
@@ -24,6 +24,8 @@ def test_registering_keeps_the_restored_level():
     wait_for(lambda: kernel_level() == 40, "the kernel to show the level")
     assert level("keypad") == 40
     assert {value for register, value in trace.messages(LTC3220) if register == 0x01} == {40}
+    run("udevadm", "settle")
+    assert "systemd-backlight@" not in run("journalctl", "-o", "cat", "_PID=1")
 
 
 def test_brightnessctl_sets_half(trace):
