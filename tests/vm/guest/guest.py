@@ -95,8 +95,8 @@ class Trace:
         TRACE.write_text("")
 
     def events(self, name, pattern):
-        found = re.findall(rf"(\d+\.\d+): {name}: {pattern}", TRACE.read_text())
-        return [(float(time_s), *fields) for time_s, *fields in found]
+        found = re.finditer(rf"(\d+\.\d+): {name}: {pattern}", TRACE.read_text())
+        return [(float(match[1]), *match.groups()[1:]) for match in found]
 
     def writes(self, address, after_s=0.0, before_s=float("inf")):
         pattern = r"i2c-\d+ a=(\w+) f=\w+ c=(\w+) \w+ l=\d+ \[([\w-]*)\]"

@@ -30,6 +30,7 @@ def test_suspend_and_resume():
     wait_for(holds_delay_lock, "the delay lock")
 
     trace = Trace()
+    call("chip/keys", "Chip", "Reset")  # so that the trace holds each of its registers
     run("systemctl", "suspend")
 
     def moments(step):

@@ -74,3 +74,18 @@ def test_a_kernel_trigger_blinks_the_led(trace):
     assert "[timer]" in (CHARGING / "trigger").read_text()
     (CHARGING / "trigger").write_text("none")
     wait_for(lambda: levels()[-1] == 0, "the LED to go dark")
+
+
+def test_a_group_that_another_rule_chose_keeps_the_brightness_file():
+    rule = Path("/etc/udev/rules.d/80-input.rules")
+    rule.write_text('SUBSYSTEM=="leds", RUN+="/bin/chgrp input $sys$devpath/brightness"\n')
+    run("udevadm", "control", "--reload")
+    run("usermod", "-aG", "input", "ledd")
+    try:
+        run("systemctl", "restart", "ledd")
+        set_level("keypad", 19)
+        wait_for(lambda: kernel_level() == 19, "the kernel to show the level")
+        assert (KEYPAD / "brightness").group() == "input"
+    finally:
+        rule.unlink()
+        run("gpasswd", "--delete", "ledd", "input")
