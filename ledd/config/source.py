@@ -1,10 +1,11 @@
 """A board file's bytes, however an editor saved them, as a TOML table."""
 
 import codecs
+import re
 import tomllib
 from typing import Any
 
-from ..text import printable
+from ..text import printable, quoted
 
 MAX_BYTES = 1 << 20
 # UTF-32 first: its little-endian mark begins with UTF-16's.
@@ -37,7 +38,11 @@ def parse_table(data: bytes) -> dict[str, Any]:
     try:
         return tomllib.loads(text)
     except ValueError as error:
-        raise UnreadableError(f"is not valid TOML: {printable(str(error)[:200])}") from None
+        problem = printable(str(error)[:200])
+        # The line itself shows what an editor hides, such as a no-break space.
+        if found := re.search(r"at line (\d+)", problem):
+            problem += ": " + quoted("".join(text.split("\n")[int(found[1]) - 1 :][:1]))
+        raise UnreadableError(f"is not valid TOML: {problem}") from None
     except RecursionError:
         raise UnreadableError("is not valid TOML: it is nested too deeply") from None
 

@@ -11,11 +11,12 @@ from ..engine.adapter import Adapter
 from ..engine.hub import Hub
 from ..engine.timeline import Change
 from . import budget
-from .chip import Chip, OpenPin
+from .chip import Chip
 from .errors import Done, Refusal, ignore_outcome
 from .events import Events
 from .group import Group, Setting
 from .render import release_timers
+from .reset_pin import OpenPin
 from .stage import Stage, after_all, chips_of, flush
 
 _SETTLE_S = 3.0  # below logind's 5 s for a delay lock
@@ -91,7 +92,7 @@ class Board:
             try:
                 adapters = {name: self._hub.adapter(c.bus) for name, c in config.chips.items()}
                 kept_chips = self._match_chips(config, adapters)
-                await self._retire(config, kept_chips)
+                await self._retire(config, adapters, kept_chips)
                 self._build_chips(config, adapters, kept_chips)
                 self._build_groups(config, saved)
                 await _outcome(self._show_all)
@@ -108,7 +109,9 @@ class Board:
         keys = {n: (adapters[n], c.address, c.model.name) for n, c in config.chips.items()}
         return {name: running[key] for name, key in keys.items() if key in running}
 
-    async def _retire(self, config: BoardConfig, kept_chips: Mapping[str, Chip]) -> None:
+    async def _retire(
+        self, config: BoardConfig, adapters: Mapping[str, Adapter], kept_chips: Mapping[str, Chip]
+    ) -> None:
         """Ends what the new board changes. Changed groups stay lit, for their successors."""
 
         def is_kept(chip: Chip) -> bool:
@@ -122,15 +125,19 @@ class Board:
             for group in self.groups.values()
             if config.groups.get(group.name) != group.config or not all(map(is_kept, group.chips))
         ]
-        self._end_requests(changed)
         for group in changed:
             group.is_retired = True
+            release_timers(group)
             for chip in group.chips:
                 if chip.ramp_counter:
                     chip.ramp_counter.forget(group)
         leaving = [chip for chip in self.chips.values() if chip not in kept_chips.values()]
+        self._end_requests(changed)
+        addresses = {(adapters[name], chip.address) for name, chip in config.chips.items()}
         for chip in leaving:
-            _darken(chip)
+            # If it has become another model, this driver's bytes were wrong all along.
+            if (chip.port.adapter, chip.config.address) not in addresses:
+                _darken(chip)
         touched = [
             chip
             for chip in self.chips.values()

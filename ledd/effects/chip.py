@@ -3,21 +3,18 @@
 import errno
 import logging
 import os
-import time
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from ..chips.parts import Assignments, assigned
 from ..config.model import ChipConfig, GroupConfig
 from ..engine.adapter import Adapter
-from ..engine.pins import Pin
 from ..engine.port import News, Trace, Written
 from ..engine.timeline import Change
 from ..text import printable, quoted
 from .chip_spec import chip_spec
 from .errors import (
     Done,
-    Failed,
     InvalidArgs,
     LimitsExceeded,
     NotSupported,
@@ -28,6 +25,7 @@ from .errors import (
 from .events import Events
 from .faults import Faults
 from .flash import Strobes
+from .reset_pin import OpenPin, ResetPin
 from .timers import BlinkTimer, RampCounter
 from .trace import describe_transfer
 
@@ -35,7 +33,6 @@ if TYPE_CHECKING:
     from .group import Group
 
 log = logging.getLogger("ledd")
-OpenPin = Callable[[ChipConfig], Pin]
 _PUMP_MODES = ("auto", "1x", "1.5x", "2x")
 _MAX_WAITING_CALLS = 8192
 
@@ -70,8 +67,7 @@ class Chip:
         self._problem = ""
         self._assignments: Assignments = {}  # over the driver's image
         self._settings_changed = True
-        self._open_pin = open_pin
-        self._pin: Pin | None = None
+        self._pin = ResetPin(config, open_pin)
         self._adopt(None)
 
     @property
@@ -98,26 +94,7 @@ class Chip:
             self.ramp_counter = RampCounter(self, timers)
             gradation = timers.ramp_field, timers.up_field
             self._assignments = {f: v for f, v in self._assignments.items() if f not in gradation}
-        if not before or before.gpio != config.gpio:
-            self._close_pin()
-            try:
-                self._take_pin()
-            except Failed as error:
-                log.error("%s", error)
-
-    def _take_pin(self) -> Pin | None:
-        if self.config.gpio and not self._pin:
-            try:
-                self._pin = self._open_pin(self.config)
-            except OSError as error:
-                line = quoted(self.config.gpio)
-                raise Failed(f"chip {self.name}: cannot use pin {line}: {error.strerror}") from None
-        return self._pin
-
-    def _close_pin(self) -> None:
-        if self._pin:
-            self._pin.close()
-            self._pin = None
+        self._pin.follow(config)
 
     def assign(self, assignments: Assignments) -> None:
         self._assignments = {**self._assignments, **assignments}
@@ -171,13 +148,8 @@ class Chip:
         self.flush(answer)
 
     def reset(self, done: Done) -> None:
-        pin, wiring = self._take_pin(), self.config.model.pin
+        self._pin.pulse()
         self.strobes.stop("stopped")
-        if pin and wiring:
-            # Blocking, so that the set-up follows at once: an MP3313 lights up 3.5 ms later.
-            pin.drive(high=False)
-            time.sleep(wiring.low_ms / 1000)
-            pin.drive(high=True)
 
         def answer(error: Refusal | None) -> None:
             if not error:
@@ -224,6 +196,7 @@ class Chip:
             else:
                 self._problem = self._explain(news)
                 log.error("%s", self.offline_error())
+                self.strobes.stop("failed")
             self.events.chip_changed.emit(self)
         self.strobes.was_lit = news.strobe_lit
 
@@ -244,4 +217,4 @@ class Chip:
         if self.ramp_counter:
             self.ramp_counter.cancel()
         self.port.close()
-        self._close_pin()
+        self._pin.close()

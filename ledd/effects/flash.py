@@ -142,7 +142,7 @@ class Strobes:
         """The cool-down follows from how long it really burned."""
         chip, request = self._chip, self.request
         assert request and request.source
-        group, reason = request.source, self._reason if chip.online else "failed"
+        group, reason = request.source, self._reason
         rest_ns = max(_REST_PER_FLASH * (off_ns - on_ns), _MIN_REST_NS) if on_ns else 0
         self._ready_ns = off_ns + rest_ns
         self.request = group.strobe = None

@@ -4,7 +4,6 @@ import math
 
 import pytest
 from pytest import approx
-
 from support.boards import (
     CAMERA,
     KEYS,

@@ -7,7 +7,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from ledd.config.load import load_board
@@ -87,6 +87,36 @@ class Rig:
         self._stack.enter_context(process)
         self._stack.callback(self._end, process)
         return process
+
+    @contextmanager
+    def event_loop_blocked(self):
+        """A reload reads the board file on the event loop, and a pipe makes that read wait."""
+        text = self.config.read_text()
+        self.config.unlink()
+        os.mkfifo(self.config)
+        self.daemon.send_signal(signal.SIGHUP)
+        with self.config.open("w") as pipe:
+            self.config.unlink()
+            self.config.write_text(text)
+            try:
+                yield
+            finally:
+                pipe.write(text)
+
+    def wake_ups(self):
+        """How often any of the daemon's threads has been given the processor."""
+        statuses = Path(f"/proc/{self.daemon.pid}/task").glob("*/status")
+        lines = [line for status in statuses for line in status.read_text().splitlines()]
+        return sum(int(line.split()[1]) for line in lines if "ctxt_switches" in line)
+
+    async def falls_quiet(self):
+        """Waits until the daemon has finished with the last call, and returns `wake_ups`."""
+        for _ in range(50):
+            before = self.wake_ups()
+            await asyncio.sleep(0.2)
+            if self.wake_ups() == before:
+                return before
+        raise AssertionError("the daemon keeps waking")
 
     def group(self, name):
         return self.client.group(name)

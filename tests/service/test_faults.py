@@ -1,0 +1,126 @@
+"""The MP3313's faults, latch-off and power loss, and the reset pins."""
+
+import itertools
+
+import pytest
+from pytest import approx
+from support.boards import KEYS, mp3313_linear_ma, panel
+from support.client import refused, until
+from support.rig import now_ns
+
+FAULTS = (
+    "over-voltage",
+    "over-current",
+    "over-temperature",
+    "led-short",
+    "led-open",
+    "under-voltage",
+)
+LIT_MA = mp3313_linear_ma(100)
+
+
+def lit_panel(keys=""):
+    return panel("fault_poll_ms = 20" + (keys and f", {keys}"), "default = 100")
+
+
+async def polls(rig, count):
+    since = now_ns()
+    await until(lambda: [t.writes for t in rig.sim.transfers("panel", since)].count(["1F"]) > count)
+
+
+async def test_each_fault_is_one_signal_and_one_line_and_stays_until_cleared(start):
+    rig = await start(lit_panel())
+    chip = rig.chip("panel")
+    for count, fault in enumerate(FAULTS, start=1):
+        await chip.InjectFault(fault)
+        await chip.becomes("Faults", list(FAULTS[:count]))
+    await polls(rig, 3)
+    assert chip.signals("Fault") == [[fault] for fault in FAULTS]
+    assert [rig.log.count(f"fault: {fault}") for fault in FAULTS] == [1] * 6
+    await chip.ClearFaults()
+    assert chip.changes()[-1] == {"Faults": []}
+    with refused("InvalidArgs", "led-short"):
+        await chip.InjectFault("short")
+
+
+async def test_a_lasting_fault_does_not_repeat(start):
+    rig = await start(lit_panel())
+    rig.sim.inject_fault("panel", "led-short", lasting=True)
+    await polls(rig, 5)
+    assert await rig.chip("panel").get("Faults") == ["led-short"]
+    assert len(rig.chip("panel").signals("Fault")) == 1
+
+
+async def test_no_fault_is_lost_to_a_reader_a_blocked_loop_or_going_dark(start):
+    rig = await start(lit_panel())
+    with rig.event_loop_blocked():
+        for fault in FAULTS[:2]:
+            rig.sim.inject_fault("panel", fault)
+            await polls(rig, 1)
+    await rig.chip("panel").becomes("Faults", list(FAULTS[:2]))
+
+    rig = await start(panel("fault_poll_ms = 60000", "default = 100"))
+    await rig.chip("panel").InjectFault("led-short")
+    assert 0x1F not in await rig.chip("panel").get("Registers")
+    await rig.group("display").set("Brightness", 0)
+    await rig.chip("panel").becomes("Faults", ["led-short"])
+
+
+async def test_a_latched_off_chip_is_brought_back_but_not_for_ever(start):
+    rig = await start(lit_panel('on_short = "latch-off"'))
+    since = now_ns()
+    rig.sim.inject_fault("panel", "led-short")
+    await rig.reaches("panel:1", LIT_MA)
+    rig.sim.inject_fault("panel", "led-short", lasting=True)
+    await until(lambda: "stays off" in rig.log, timeout_s=30)
+    restarts = [t.time_ns for t in rig.sim.transfers("panel", since) if t.writes == ["10 00"]]
+    gaps = [later - earlier for earlier, later in itertools.pairwise(restarts)]
+    assert len(restarts) == 5
+    assert gaps == sorted(gaps)
+
+    rig.sim.clear_fault("panel", "led-short")
+    await rig.chip("panel").Reset()
+    await rig.reaches("panel:1", LIT_MA)
+
+
+async def test_a_chip_that_lost_power_is_set_up_again(start):
+    rig = await start(lit_panel())
+    before = rig.sim.registers("panel")
+    await rig.chip("panel").PowerCycle()
+    await until(lambda: "set up again" in rig.log)
+    await rig.reaches("panel:1", LIT_MA)
+    assert rig.sim.registers("panel") == before
+
+
+async def test_power_lost_in_the_dark_is_noticed_before_the_strings_are_lit(start):
+    rig = await start(panel())
+    await rig.chip("panel").PowerCycle()
+    since = now_ns()
+    await rig.group("display").set("Brightness", 100)
+    assert rig.writes("panel", since)[0] == "10 00"
+    await rig.reaches("panel:1", LIT_MA)
+
+
+@pytest.mark.parametrize("pin", ["", ', reset_gpio = "LED_RST"'])
+async def test_reset_restores_an_ltc3220(start, pin):
+    rig = await start(KEYS.replace("bus = 1", "bus = 1" + pin))
+    await rig.group("one").set("Brightness", 63)
+    since = now_ns()
+    await rig.chip("keys").Reset()
+    assert rig.currents_seen("keys:5", since) == approx([20, 0, 20] if pin else [20])
+    await rig.chip("keys").PowerCycle()
+    await rig.chip("keys").Reset()
+    assert rig.ma("keys:5") == approx(20)
+
+
+@pytest.mark.parametrize("pin", ["", 'enable_gpio = "gpiochip0:3"'])
+async def test_reset_restores_an_mp3313_and_clears_its_faults(start, pin):
+    rig = await start(lit_panel(pin))
+    await rig.chip("panel").InjectFault("over-current")
+    await rig.chip("panel").becomes("Faults", ["over-current"])
+    since = now_ns()
+    await rig.chip("panel").Reset()
+    assert await rig.chip("panel").get("Faults") == []
+    await rig.reaches("panel:1", LIT_MA)
+    assert 0 in rig.currents_seen("panel:1", since)
+    assert "01 01" not in rig.writes("panel")
