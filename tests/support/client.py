@@ -119,9 +119,11 @@ class Client:
         connection.on_signal = self.signals.append
 
     @classmethod
-    async def open(cls, address):
+    async def open(cls, address, *, signals=True):
         client = cls(await Connection.open(session=True, address=address))
-        await client.connection.call_bus("AddMatch", "s", f"type='signal',path_namespace='{ROOT}'")
+        if signals:
+            rule = f"type='signal',path_namespace='{ROOT}'"
+            await client.connection.call_bus("AddMatch", "s", rule)
         return client
 
     def close(self):
