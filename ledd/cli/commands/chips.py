@@ -1,0 +1,77 @@
+"""`registers`, `reset`, `clear-faults`, `pump`, `inject-fault` and `reload`."""
+
+from argparse import Namespace
+from collections.abc import Iterable
+from typing import Any
+
+from ...chips import MODELS
+from ...service import names
+from ...text import printable
+from ..board import Properties
+from ..daemon import Daemon
+from ..errors import CommandError
+from ..output import print_json, print_table, say
+
+
+def _decoded(chip: Properties) -> list[dict[str, Any]]:
+    if not (model := MODELS.get(chip["Model"])):
+        raise CommandError(f"this leddctl does not know the {printable(chip['Model'])}")
+    return [
+        {
+            "address": at,
+            "name": model.registers[at],
+            "value": byte,
+            "fields": model.decode(at, byte),
+        }
+        for at, byte in sorted(chip["Registers"].items())
+    ]
+
+
+async def registers(daemon: Daemon, arguments: Namespace) -> None:
+    chips = (await daemon.board()).select_chips(arguments.chips)
+    if arguments.json:
+        print_json(
+            [{"name": c["Name"], "model": c["Model"], "registers": _decoded(c)} for c in chips]
+        )
+        return
+    for chip in chips:
+        offline = "" if chip["Online"] else ", offline"
+        say(f"{chip['Name']}: {chip['Model']} at {chip['Address']:#04x} on {chip['Bus']}{offline}")
+        print_table(
+            (
+                f"  {register['address']:02X}",
+                register["name"],
+                f"{register['value']:02X}",
+                " ".join(f"{name}={value}" for name, value in register["fields"].items()),
+            )
+            for register in _decoded(chip)
+        )
+
+
+async def _call_each(daemon: Daemon, chips: Iterable[Properties], *call: str) -> None:
+    for chip in chips:
+        await daemon.call(names.chip_path(chip["Name"]), *call)
+
+
+async def reset(daemon: Daemon, arguments: Namespace) -> None:
+    chips = (await daemon.board()).select_chips(arguments.chips)
+    await _call_each(daemon, chips, names.CHIP, "Reset")
+
+
+async def clear_faults(daemon: Daemon, arguments: Namespace) -> None:
+    chips = (await daemon.board()).select_chips(arguments.chips)
+    await _call_each(daemon, chips, names.CHIP, "ClearFaults")
+
+
+async def pump(daemon: Daemon, arguments: Namespace) -> None:
+    chips = (await daemon.board()).select_chips(arguments.chips)
+    await _call_each(daemon, chips, names.CHIP, "SetPumpMode", "s", arguments.mode)
+
+
+async def inject_fault(daemon: Daemon, arguments: Namespace) -> None:
+    chips = (await daemon.board()).select_chips(arguments.chips, "Currents", "simulated chip")
+    await _call_each(daemon, chips, names.MOCK, "InjectFault", "s", printable(arguments.fault))
+
+
+async def reload(daemon: Daemon, arguments: Namespace) -> None:
+    await daemon.call_manager("Reload")

@@ -1,0 +1,182 @@
+"""`demo`: a tour of the simulated demo board, by the same commands that a user would type."""
+
+import asyncio
+import contextlib
+import io
+import re
+import time
+from argparse import Namespace
+from collections.abc import Callable
+from typing import NamedTuple
+
+from .. import picture
+from ..board import Board
+from ..daemon import Daemon, connect
+from ..errors import CommandError
+from ..main import handler_of
+from ..output import say
+from ..parser import parse
+from ..screen import Line, Screen, Span, encodable, is_terminal
+from .sandbox import simulated_board
+
+_FRAME_S = 0.03
+_QUICK_FACTOR = 5
+_FAULT_PATIENCE_S = 20
+_SPARKS = "▁▂▃▄▅▆▇█"
+_SPARK_COLUMNS = 30
+_CAPTION_ROWS = 5
+
+
+class Scene(NamedTuple):
+    caption: str
+    seconds: float
+    groups: str
+    commands: tuple[str, ...]  # a time in braces shrinks with --quick
+    fault_on: str = ""
+
+
+_SCENES = (
+    Scene(
+        "Levels: in steps, in percent as the eye sees it, or in milliamps",
+        1.2,
+        "keypad subdisplay logo",
+        ("set keypad 20 subdisplay 80% logo 5mA",),
+    ),
+    Scene(
+        "Fades, even to the eye: 2,047 steps on the MP3313, 31 on the LTC3220",
+        1.8,
+        "display keypad",
+        ("fade display max {1500}", "fade keypad off {1500}"),
+    ),
+    Scene("Colour, on three outputs", 0.7, "status", ("color status orange", "set status max")),
+    Scene("A fade into another colour", 1.2, "status", ("fade status max {1000} --color cyan",)),
+    Scene(
+        "Two blinks: the LTC3207 times one itself, and ledd's C core the other",
+        2.5,
+        "charge logo",
+        ("blink charge 625ms 625ms", "blink logo {100} {200} --brightness max"),
+    ),
+    Scene(
+        "Priorities: one program breathes green",
+        1.2,
+        "status",
+        ("breathe status {1200} --color green --priority 10",),
+    ),
+    Scene(
+        "Another's alarm covers it, and then the breath returns",
+        2.0,
+        "status",
+        ("blink status {120} --color red --priority 90 --repeat 4",),
+    ),
+    Scene(
+        "A pattern from the board file, on two groups at once",
+        2.0,
+        "status keypad",
+        ("stop", "play message"),
+    ),
+    Scene(
+        "A strobe on the LTC3209: the C core ends it, whatever Python does",
+        1.0,
+        "flash",
+        ("stop", "flash flash 400mA 400ms"),
+    ),
+    Scene(
+        "A string of the backlight breaks, and ledd reads the fault from the chip",
+        1.0,
+        "display",
+        ("inject-fault panel led-open",),
+        fault_on="panel",
+    ),
+)
+
+
+async def _run(daemon: Daemon, command: str) -> None:
+    arguments = parse(command.split())
+    with contextlib.redirect_stdout(io.StringIO()):
+        await handler_of(arguments)(daemon, arguments)
+
+
+async def _film(
+    daemon: Daemon, scene: Scene, speed: int, show: Callable[[Board], bool]
+) -> list[Board]:
+    """Looks at the board until the scene is over, or `show` returns False."""
+    frames, deadline_s = [], time.monotonic() + _FAULT_PATIENCE_S
+    ends_s = time.monotonic() + scene.seconds / speed
+    while True:
+        frames.append(board := await daemon.board())
+        now_s = time.monotonic()
+        if scene.fault_on and not board.chips[scene.fault_on]["Faults"]:
+            if now_s > deadline_s:
+                raise CommandError(f"ledd did not report the fault on chip {scene.fault_on}")
+            ends_s = now_s + _FRAME_S + scene.seconds / speed
+        elif now_s >= ends_s:
+            return frames
+        if not show(board):
+            return frames
+        await asyncio.sleep(_FRAME_S)
+
+
+def _print_summary(scene: Scene, frames: list[Board]) -> None:
+    for name in scene.groups.split():
+        group = frames[0].groups[name]
+        currents = [picture.simulated_currents(b, b.groups[name]) for b in frames]
+        series = [max(leds) for leds in currents]
+        top_ma = max(*series, group["PeakMilliamps"])
+        samples = [series[i * len(series) // _SPARK_COLUMNS] for i in range(_SPARK_COLUMNS)]
+        sparks = "".join(_SPARKS[round(ma / top_ma * (len(_SPARKS) - 1))] for ma in samples)
+        span = " to ".join(dict.fromkeys(f"{ma:.1f}" for ma in (min(series), max(series))))
+        if "Color" in group:
+            span = "RGB " + "/".join(f"{ma:.1f}" for ma in max(reversed(currents), key=max))
+        timed = f", in {group['Engine']}" * (group["Engine"] != "none")
+        say(encodable(f"  {name:<11}{sparks}  {span} mA{timed}"))
+    if scene.fault_on:
+        faults = frames[-1].chips[scene.fault_on]["Faults"]
+        say(f"  chip {scene.fault_on} reports {', '.join(faults)}")
+    say()
+
+
+def _drawing(screen: Screen, caption: list[Line]) -> Callable[[Board], bool]:
+    def draw(board: Board) -> bool:
+        width, height = screen.size
+        lights = {name: picture.simulated_light(board, g) for name, g in board.groups.items()}
+        heading = [*caption, *[[]] * _CAPTION_ROWS][:_CAPTION_ROWS]
+        screen.draw(heading + picture.board_lines(board, lights, {}, width, height - _CAPTION_ROWS))
+        return not screen.wants_to_quit
+
+    return draw
+
+
+async def _tour(address: str, speed: int) -> None:
+    screen = Screen(lambda: None) if is_terminal() else None
+    async with connect(session=True, address=address) as daemon:
+        with screen.shown() if screen else contextlib.nullcontext():
+            for number, scene in enumerate(_SCENES, start=1):
+                commands = [
+                    re.sub(r"\{(\d+)\}", lambda found: f"{int(found[1]) // speed}ms", command)
+                    for command in scene.commands
+                ]
+                for command in commands:
+                    await _run(daemon, command)
+                count, typed = f"{number}/{len(_SCENES)}", [f"$ leddctl {c}" for c in commands]
+                if screen:
+                    title = [Span(f" {count:>5} ", picture.GREY), Span(scene.caption, bold=True)]
+                    caption = [
+                        [],
+                        title,
+                        *([Span(f"       {line}", picture.GREY)] for line in typed),
+                    ]
+                    await _film(daemon, scene, speed, _drawing(screen, caption))
+                    if screen.wants_to_quit:
+                        return
+                else:
+                    for line in (f"{count} {scene.caption}", *(f"  {line}" for line in typed)):
+                        say(line)
+                    _print_summary(scene, await _film(daemon, scene, speed, lambda board: True))
+
+
+def demo(arguments: Namespace) -> None:
+    say("Starting a private bus, and ledd with four simulated chips.")
+    with simulated_board() as board:
+        asyncio.run(_tour(board.bus_address, _QUICK_FACTOR if arguments.quick else 1))
+    say("The currents came from the simulated chips, which recorded no violation.")
+    say("`leddctl sandbox` gives you a shell with the same board.")

@@ -1,0 +1,46 @@
+"""`identify`: which LEDs belong to which name."""
+
+from argparse import Namespace
+
+from ..daemon import Daemon
+from ..errors import CommandError, UsageError
+from ..output import say, short_leds
+from ..requests import variants
+from ..scales import Levels
+from ..values import COLORS, Amount
+
+_BLINK_MS = 200
+_PEAK = Amount(60, "%")  # plain to see, without the glare of a torch
+_TOP_PRIORITY = 255
+
+
+async def identify(daemon: Daemon, arguments: Namespace) -> int:
+    if not arguments.time:
+        raise UsageError("--time must be above 0")
+    await daemon.listen(for_endings=True)
+    board, status = await daemon.board(), 0
+    groups = board.select_groups(arguments.groups)
+    for group in groups:
+        label = (
+            f"{group['Name']:<{max(len(g['Name']) for g in groups)}}  {short_leds(group['Leds'])}"
+        )
+        if group.get("Gpo") or not group["Enabled"]:
+            say(f"{label}: skipped, as it is {'not an LED' if group['Enabled'] else 'blanked'}")
+            continue
+        options = {
+            "priority": _TOP_PRIORITY,
+            "hold": True,
+            "timeout_ms": arguments.time,
+            "brightness": Levels(board, group)(_PEAK),
+            **({"color": COLORS["white"]} if "Color" in group else {}),
+        }
+        try:
+            body = "uua{sv}", _BLINK_MS, _BLINK_MS, variants(options)
+            id = await daemon.call_group(group, "Blink", *body)
+        except CommandError as error:
+            say(f"{label}: {error}")
+            status = error.status
+            continue
+        say(label)
+        await daemon.wait_for([id])
+    return status

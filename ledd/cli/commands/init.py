@@ -1,0 +1,93 @@
+"""`init`: a commented board file, from what the chips declare."""
+
+import itertools
+import json
+import textwrap
+from argparse import Namespace
+from collections.abc import Iterator
+
+from ...chips import MODELS
+from ...chips.parts import Model, Setting
+from ...text import near_miss, quoted
+from ..errors import UsageError
+from ..output import short_leds
+from ..scales import usual_driver
+
+_GENTLE_MA = 5
+_HEADING = """\
+# A board file for ledd. Set each chip's bus, and make the groups match your wiring.
+# A line like `#key = value` shows a default or an example: remove the # to use it.
+# Check it with `ledd --check --config FILE`; try it with `leddctl sandbox --config FILE`.
+version = 1"""
+
+
+def _comment(text: str) -> list[str]:
+    return textwrap.wrap(
+        text, 100, initial_indent="# ", subsequent_indent="# ", break_on_hyphens=False
+    )
+
+
+def _setting_lines(setting: Setting) -> Iterator[str]:
+    allowed = ", ".join(json.dumps(value) for value in setting.choices)
+    if setting.span:
+        allowed = " to ".join(f"{end:.10g}" for end in setting.span)
+    yield from _comment(f"{setting.key}: {setting.about} ({allowed})")
+    if setting.default is None:
+        yield "# Required: no value is safe on every board. This is the lowest; set your own."
+        yield f"{setting.key} = {json.dumps(min(setting.choices, key=float))}"
+    else:
+        yield f"#{setting.key} = {json.dumps(setting.default)}"
+
+
+def _chip_lines(name: str, model: Model, bus: int, address: int) -> Iterator[str]:
+    yield f"[chips.{name}]"
+    yield f'model = "{model.name}"'
+    yield f"bus = {bus}  # a number, a device path or an adapter's name: see `i2cdetect -l`"
+    addresses = " or ".join(f"{address:#04x}" for address in model.addresses)
+    unless_needed = "#" if address == model.addresses[0] else ""
+    yield f"{unless_needed}address = {address:#04x}  # this model: {addresses}"
+    yield "# budget_ma: the most for all its LEDs together; calls beyond it are refused"
+    yield f"#budget_ma = {int(usual_driver(model).continuous_ma)}"
+    if model.pin:
+        yield f"# {model.pin.key}: the line that drives its {model.pin.name.upper()} pin, if any"
+        yield f'#{model.pin.key} = "{name.upper()}_{model.pin.name.upper()}"'
+    for setting in model.settings:
+        yield from _setting_lines(setting)
+
+
+def _group_lines(name: str, chip: str, model: Model) -> Iterator[str]:
+    outputs = usual_driver(model).outputs
+    first = next(iter(outputs.values()))
+    together = [
+        f"{chip}:{key}" for key, output in outputs.items() if output.channel == first.channel
+    ]
+    yield f"# The outputs of the {model.name}: {short_leds([f'{chip}:{key}' for key in outputs])}"
+    if len(together) > 1:
+        yield "# These share one brightness. Leave out any that has no LEDs."
+    yield f"[groups.{name}]"
+    yield f'leds = ["{short_leds(together)}"]'
+    most_ma = min(first.law.full_scale_ma, first.continuous_ma)
+    yield f"max_ma = {_GENTLE_MA}  # for each LED: raise it to their rating, up to {most_ma:.4g}"
+    yield '#function = "backlight"'
+    yield '#default = "50%"'
+
+
+def _model(word: str) -> Model:
+    if word.lower() not in MODELS:
+        hint = near_miss(word, MODELS)
+        raise UsageError(f"there is no model {quoted(word)}: there are {', '.join(MODELS)}{hint}")
+    model: Model = MODELS[word.lower()]
+    return model
+
+
+def init(arguments: Namespace) -> None:
+    lines = [_HEADING]
+    taken: set[tuple[int, int]] = set()
+    for number, model in enumerate([_model(word) for word in arguments.models], start=1):
+        places = ((bus, address) for bus in itertools.count(1) for address in model.addresses)
+        bus, address = next(place for place in places if place not in taken)
+        taken.add((bus, address))
+        lines += ["", *["# Its address is taken on bus 1, so it needs another bus."] * (bus > 1)]
+        lines += [*_chip_lines(f"chip{number}", model, bus, address), ""]
+        lines += _group_lines(f"leds{number}", f"chip{number}", model)
+    print("\n".join(lines))

@@ -1,0 +1,59 @@
+"""`status`: the chips, and who holds what."""
+
+from argparse import Namespace
+
+from ..board import Properties
+from ..daemon import Daemon
+from ..output import as_json, print_json, print_table, say
+
+
+def _chip_row(chip: Properties) -> tuple[object, ...]:
+    return (
+        chip["Name"],
+        chip["Model"],
+        f"{chip['Bus']} {chip['Address']:#04x}",
+        "online" if chip["Online"] else "OFFLINE",
+        f"{chip['Milliamps']:.1f} of {chip['BudgetMilliamps']:.4g} mA",
+        chip["Errors"],
+        ", ".join(chip["Faults"]) or "-",
+    )
+
+
+async def status(daemon: Daemon, arguments: Namespace) -> None:
+    board, version = await daemon.board(), await daemon.manager_property("Version")
+    requests = [
+        {
+            "group": name,
+            **request,
+            "owner": await daemon.caller(request["caller"]),
+            "showing": place == 0,
+        }
+        for name, group in board.groups.items()
+        for place, request in enumerate(as_json(group)["requests"])
+    ]
+    patterns = await daemon.manager_property("Patterns")
+    if arguments.json:
+        chips = [as_json(chip) for chip in board.chips.values()]
+        print_json({"version": version, "chips": chips, "requests": requests, "patterns": patterns})
+        return
+    say(f"ledd {version}" + ", simulated" * any("Currents" in c for c in board.chips.values()))
+    say(f"Patterns: {', '.join(patterns)}")
+    say()
+    heading = "CHIP", "MODEL", "AT", "STATE", "CURRENT", "ERRORS", "FAULTS"
+    print_table([heading, *map(_chip_row, board.chips.values())])
+    say()
+    rows = [
+        (
+            r["group"],
+            r["id"],
+            r["effect"],
+            r["priority"],
+            r["owner"],
+            "" if r["showing"] else "covered",
+        )
+        for r in requests
+    ]
+    if rows:
+        print_table([("GROUP", "ID", "EFFECT", "PRIORITY", "OWNER", ""), *rows])
+    else:
+        say("No effects are running.")
