@@ -84,6 +84,10 @@
     <property name="LedColor" type="s" access="read">
       <annotation name="org.freedesktop.DBus.Property.EmitsChangedSignal" value="const"/>
     </property>
+    <!-- The board file's gpo for a general-purpose output, and empty for LEDs. -->
+    <property name="Gpo" type="s" access="read">
+      <annotation name="org.freedesktop.DBus.Property.EmitsChangedSignal" value="const"/>
+    </property>
     <!-- What shows: none, fade, blink, breathe, pattern or flash. -->
     <property name="Effect" type="s" access="read"/>
     <!-- Who times it: none, hardware or software. -->

@@ -61,7 +61,8 @@ class Daemon:
         self._settings = settings
         self._connection = connection
         self._simulation = simulation
-        hub = Hub(simulation.device if simulation else _real_device, traces=settings.trace)
+        new_device = simulation.device if simulation else _real_device
+        hub = Hub(new_device, connection.in_one_write, traces=settings.trace)
         self._board = Board(hub, simulation.pin if simulation else _real_pin)
         self._notifier = Notifier(self._board, hub.stalled_s)
         self._saver: Saver | None = None

@@ -19,51 +19,57 @@ bool channel_spec_is_valid(const struct ledd_channel_spec *spec)
            spec->min_step_ns <= MAX_STEP_NS;
 }
 
-int channel_prepare(const struct ledd_change *change, const struct ledd_channel_spec *spec,
-                    struct track **track)
+bool change_is_valid(const struct ledd_change *change, const struct ledd_channel_spec *spec)
 {
     const struct ledd_handover *handover = &change->handover;
     unsigned level_mask = (BIT(spec->high.width) - 1) << spec->high.shift;
-    *track = NULL;
     if (!change->timeline)
-        return handover->mode_bits ? -EINVAL : 0;
-    if (!change->codes || !is_time(handover->from_ns) || !is_time(handover->until_ns) ||
-        (handover->mode_bits & level_mask) || (handover->mode_bits && spec->lit_bits))
-        return -EINVAL;
-    return track_new(change->timeline, change->codes, spec->slope_ns, track);
+        return !handover->mode_bits;
+    return change->codes && is_time(handover->from_ns) && is_time(handover->until_ns) &&
+           !(handover->mode_bits & level_mask) && !(handover->mode_bits && spec->lit_bits);
 }
 
-struct track *channel_assign(struct channel *channel, const struct ledd_change *change,
-                             struct track *track)
+void channel_assign(struct channel *channel, const struct ledd_change *change, struct track *track)
 {
-    struct track *old = channel->track;
+    track_release(channel->track);
     channel->track = track;
     channel->handover = change->handover;
     channel->rest_code = change->rest_code;
     channel->due_ns = 0;
-    return old;
 }
 
-static int64_t next_write_ns(const struct channel *channel, const struct ledd_channel_spec *spec,
-                             int64_t now_ns)
+static void follow_track(struct channel *channel, const struct ledd_channel_spec *spec,
+                         int64_t now_ns)
 {
-    struct track_step step = track_next_step(channel->track, now_ns);
-    if (!step.ramp_end_ns && !spec->slope_ns)
-        return step.at_ns;
-    /* Count from the deadline that was meant, so that lateness does not add up. */
-    int64_t last_ns = now_ns - channel->due_ns < spec->min_step_ns ? channel->due_ns : now_ns;
-    int64_t at_ns = later(step.at_ns, last_ns + spec->min_step_ns);
-    if (step.ramp_end_ns && at_ns > step.ramp_end_ns - spec->min_step_ns)
-        return spec->slope_ns ? later(step.ramp_end_ns, at_ns) : step.ramp_end_ns;
-    return earlier(at_ns, LEDD_NEVER);
+    struct track_step step = track_step(channel->track, now_ns);
+    int64_t due_ns = step.next_ns;
+    if (step.ramp_end_ns || spec->slope_ns) {
+        /* Count from the deadline that was meant, so that lateness does not add up. */
+        int64_t last_ns = now_ns - channel->due_ns < spec->min_step_ns ? channel->due_ns : now_ns;
+        due_ns = earlier(later(due_ns, last_ns + spec->min_step_ns), LEDD_NEVER);
+    }
+    if (step.ramp_end_ns && due_ns > step.ramp_end_ns - spec->min_step_ns)
+        due_ns = spec->slope_ns ? later(step.ramp_end_ns, due_ns) : step.ramp_end_ns;
+    if (channel->handover.mode_bits && now_ns < channel->handover.from_ns)
+        due_ns = earlier(due_ns, channel->handover.from_ns);
+    channel->code = step.code;
+    channel->moving = track_is_moving(channel->track, now_ns);
+    channel->mid_ramp = due_ns < step.ramp_end_ns;
+    channel->due_ns = due_ns;
 }
 
 void channel_update(struct channel *channel, const struct ledd_channel_spec *spec, int64_t now_ns)
 {
     struct ledd_handover *handover = &channel->handover;
-    if (channel->due_ns > now_ns)
-        return;
+    if (channel->due_ns > now_ns) {
+        /* The chip is being written anyway: a ramp's step comes a little early, to save a wake-up.
+         * Edges and ends never do. */
+        if (!channel->mid_ramp || spec->slope_ns || channel->due_ns - now_ns >= spec->min_step_ns)
+            return;
+        now_ns = channel->due_ns;
+    }
     channel->mode_bits = 0;
+    channel->mid_ramp = false;
     if (!channel->track || track_has_ended(channel->track, now_ns)) {
         channel->code = channel->rest_code;
         channel->moving = false;
@@ -76,11 +82,7 @@ void channel_update(struct channel *channel, const struct ledd_channel_spec *spe
         channel->moving = true;
         channel->due_ns = must_leave ? now_ns : handover->until_ns;
     } else {
-        channel->code = track_code(channel->track, now_ns);
-        channel->moving = track_is_moving(channel->track, now_ns);
-        channel->due_ns = next_write_ns(channel, spec, now_ns);
-        if (handover->mode_bits && now_ns < handover->from_ns)
-            channel->due_ns = earlier(channel->due_ns, handover->from_ns);
+        follow_track(channel, spec, now_ns);
     }
 }
 
@@ -99,7 +101,7 @@ uint16_t channel_lit_code(const struct channel *channel, const struct ledd_chann
                           int64_t now_ns)
 {
     if (channel->written_mode_bits && channel->track)
-        return (uint16_t)earlier(track_code(channel->track, now_ns), channel->written_code);
+        return (uint16_t)earlier(track_step(channel->track, now_ns).code, channel->written_code);
     if (!spec->slope_ns || now_ns >= channel_arrives_ns(channel, spec))
         return channel->written_code;
     /* The chip takes its first step at once. */
@@ -129,10 +131,12 @@ int ledd_preview(const struct ledd_channel_spec *spec, uint16_t first_code,
                  size_t capacity)
 {
     struct channel channel = {0};
-    struct track *track;
-    if (!channel_spec_is_valid(spec) || !is_time(until_ns) || change->handover.mode_bits)
+    struct track *track = NULL;
+    if (!channel_spec_is_valid(spec) || !change_is_valid(change, spec) || !is_time(until_ns) ||
+        change->handover.mode_bits)
         return -EINVAL;
-    int error = channel_prepare(change, spec, &track);
+    int error =
+        change->timeline ? track_new(change->timeline, change->codes, spec->slope_ns, &track) : 0;
     if (error)
         return error;
     channel_assume(&channel, first_code);
@@ -149,6 +153,6 @@ int ledd_preview(const struct ledd_channel_spec *spec, uint16_t first_code,
         else
             now_ns = channel.due_ns;
     }
-    free(track);
+    track_release(track);
     return (int)count;
 }

@@ -60,7 +60,7 @@ void chip_destroy(struct ledd_chip *chip)
         link = &(*link)->next;
     *link = chip->next;
     for (unsigned i = 0; i < chip->spec.channel_count; i++)
-        free(chip->channels[i].track);
+        track_release(chip->channels[i].track);
     free(chip);
 }
 
@@ -150,33 +150,47 @@ int ledd_chip_respecify(struct ledd_chip *chip, const struct ledd_chip_spec *spe
     return same_chip ? 0 : -EINVAL;
 }
 
+/* A group's outputs come one after the other, and those that play the same share one track. */
+static int make_tracks(const struct ledd_chip *chip, const struct ledd_change *changes,
+                       size_t count, struct track **tracks)
+{
+    int error = 0;
+    for (size_t i = 0; i < count && !error; i++) {
+        const struct ledd_change *change = &changes[i];
+        if (change->channel >= chip->spec.channel_count ||
+            !change_is_valid(change, &chip->spec.channels[change->channel]))
+            return -EINVAL;
+        int64_t slope_ns = chip->spec.channels[change->channel].slope_ns;
+        if (!change->timeline)
+            continue;
+        if (i && change[-1].timeline == change->timeline && change[-1].codes == change->codes &&
+            chip->spec.channels[change[-1].channel].slope_ns == slope_ns)
+            tracks[i] = track_share(tracks[i - 1]);
+        else
+            error = track_new(change->timeline, change->codes, slope_ns, &tracks[i]);
+    }
+    return error;
+}
+
 int64_t ledd_chip_submit(struct ledd_chip *chip, const struct ledd_change *changes, size_t count,
                          const uint8_t *settings)
 {
     struct track *tracks[LEDD_MAX_CHANNELS] = {0};
     if (count > LEDD_MAX_CHANNELS)
         return -EINVAL;
-
-    int64_t result = 0;
     pthread_mutex_lock(&chip->adapter->lock);
-    for (size_t i = 0; i < count && !result; i++) {
-        unsigned channel = changes[i].channel;
-        result = channel < chip->spec.channel_count
-                     ? channel_prepare(&changes[i], &chip->spec.channels[channel], &tracks[i])
-                     : -EINVAL;
-    }
-    if (result) {
+    int error = make_tracks(chip, changes, count, tracks);
+    if (error) {
         pthread_mutex_unlock(&chip->adapter->lock);
-    } else {
         for (size_t i = 0; i < count; i++)
-            tracks[i] = channel_assign(&chip->channels[changes[i].channel], &changes[i], tracks[i]);
-        for (unsigned slot = 0; settings && slot < chip->spec.register_count; slot++)
-            chip->spec.registers[slot].setting = settings[slot];
-        result = issue_ticket(chip);
+            track_release(tracks[i]);
+        return error;
     }
     for (size_t i = 0; i < count; i++)
-        free(tracks[i]);
-    return result;
+        channel_assign(&chip->channels[changes[i].channel], &changes[i], tracks[i]);
+    for (unsigned slot = 0; settings && slot < chip->spec.register_count; slot++)
+        chip->spec.registers[slot].setting = settings[slot];
+    return issue_ticket(chip);
 }
 
 int64_t ledd_chip_resend(struct ledd_chip *chip, bool set_up)

@@ -22,16 +22,18 @@ static inline uint8_t merge_bits(uint8_t value, uint8_t mask, uint8_t bits)
 struct track;
 
 struct track_step {
-    int64_t at_ns;
-    int64_t ramp_end_ns; /* not 0 if the step lies inside a ramp */
+    uint16_t code;
+    int64_t next_ns;     /* when the code next differs */
+    int64_t ramp_end_ns; /* not 0 if that is inside a ramp */
 };
 
 int track_new(const struct ledd_timeline *timeline, const uint16_t *codes, int64_t slope_ns,
               struct track **track);
+struct track *track_share(struct track *track);
+void track_release(struct track *track);
 bool track_has_ended(const struct track *track, int64_t now_ns);
 bool track_is_moving(const struct track *track, int64_t now_ns);
-uint16_t track_code(const struct track *track, int64_t now_ns);
-struct track_step track_next_step(const struct track *track, int64_t now_ns);
+struct track_step track_step(struct track *track, int64_t now_ns);
 
 /* ---- channel.c: one output over time ---- */
 
@@ -43,15 +45,15 @@ struct channel {
     uint16_t code; /* wanted, as of the last update */
     uint8_t mode_bits;
     bool moving;
+    bool mid_ramp; /* at due_ns */
     uint16_t written_code;
     uint8_t written_mode_bits;
     uint16_t slope_from_code;
     int64_t written_ns;
 };
 
-/* Takes `track` over, and returns the old one for the caller to free. */
-struct track *channel_assign(struct channel *channel, const struct ledd_change *change,
-                             struct track *track);
+/* Takes `track` over. */
+void channel_assign(struct channel *channel, const struct ledd_change *change, struct track *track);
 void channel_update(struct channel *channel, const struct ledd_channel_spec *spec, int64_t now_ns);
 void channel_written(struct channel *channel, const struct ledd_channel_spec *spec, uint16_t code,
                      uint8_t mode_bits, int64_t now_ns);
@@ -60,8 +62,7 @@ uint16_t channel_lit_code(const struct channel *channel, const struct ledd_chann
                           int64_t now_ns);
 int64_t channel_arrives_ns(const struct channel *channel, const struct ledd_channel_spec *spec);
 bool channel_spec_is_valid(const struct ledd_channel_spec *spec);
-int channel_prepare(const struct ledd_change *change, const struct ledd_channel_spec *spec,
-                    struct track **track);
+bool change_is_valid(const struct ledd_change *change, const struct ledd_channel_spec *spec);
 
 /* ---- chip.c: a chip's state, and the calls that change it ---- */
 

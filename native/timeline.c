@@ -18,6 +18,9 @@ struct track {
     int64_t end_ns;
     int64_t cycle_ns;
     bool loops;
+    unsigned users;
+    int64_t asked_ns; /* its users ask at the same moments, so the last answer is kept */
+    struct track_step answer;
     uint32_t span_count;
     uint32_t *positions;
     uint16_t *codes;
@@ -68,6 +71,8 @@ int track_new(const struct ledd_timeline *timeline, const uint16_t *codes, int64
     *track = (struct track){.start_ns = timeline->start_ns,
                             .end_ns = timeline->end_ns,
                             .loops = timeline->loops,
+                            .users = 1,
+                            .asked_ns = -1,
                             .span_count = timeline->segment_count};
     char *tables = (char *)track->spans + spans_size;
     if (timeline->positions)
@@ -91,6 +96,18 @@ int track_new(const struct ledd_timeline *timeline, const uint16_t *codes, int64
     }
     *result = track;
     return 0;
+}
+
+struct track *track_share(struct track *track)
+{
+    track->users++;
+    return track;
+}
+
+void track_release(struct track *track)
+{
+    if (track && !--track->users)
+        free(track);
 }
 
 static unsigned rung_distance(const struct span *span)
@@ -151,13 +168,7 @@ bool track_is_moving(const struct track *track, int64_t now_ns)
     return now_ns < track->end_ns && (track->loops || now_ns < track->start_ns + track->cycle_ns);
 }
 
-uint16_t track_code(const struct track *track, int64_t now_ns)
-{
-    struct place place = locate(track, now_ns);
-    return track->codes[rung_after(place.span, place.climbed)];
-}
-
-struct track_step track_next_step(const struct track *track, int64_t now_ns)
+static struct track_step find_step(const struct track *track, int64_t now_ns)
 {
     struct place place = locate(track, now_ns);
     uint16_t code = track->codes[rung_after(place.span, place.climbed)];
@@ -169,15 +180,23 @@ struct track_step track_next_step(const struct track *track, int64_t now_ns)
             if (track->codes[rung_after(span, climbed)] == code)
                 continue;
             int64_t at_ns = place.began_ns + time_to_climb_ns(track, span, climbed);
-            return (struct track_step){earlier(at_ns, track->end_ns),
+            return (struct track_step){code, earlier(at_ns, track->end_ns),
                                        earlier(span_end_ns, track->end_ns)};
         }
         now_ns = earlier(span_end_ns, track->end_ns);
         place = locate(track, now_ns);
         if (track->codes[rung_after(place.span, place.climbed)] != code)
-            return (struct track_step){now_ns, 0};
+            return (struct track_step){code, now_ns, 0};
     }
-    return (struct track_step){track->end_ns, 0};
+    return (struct track_step){code, track->end_ns, 0};
+}
+
+struct track_step track_step(struct track *track, int64_t now_ns)
+{
+    if (now_ns != track->asked_ns)
+        track->answer = find_step(track, now_ns);
+    track->asked_ns = now_ns;
+    return track->answer;
 }
 
 int ledd_timeline_rung(const struct ledd_timeline *timeline, int64_t time_ns)
@@ -188,6 +207,6 @@ int ledd_timeline_rung(const struct ledd_timeline *timeline, int64_t time_ns)
         return error;
     struct place place = locate(track, time_ns);
     unsigned rung = rung_after(place.span, place.climbed);
-    free(track);
+    track_release(track);
     return (int)rung;
 }

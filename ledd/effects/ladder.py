@@ -43,7 +43,10 @@ class Ladders:
             if len(self._tables) == _CACHED_COLORS:
                 del self._tables[next(iter(self._tables))]
             rows = [self._scale.codes(level, color) for level in self._levels]
-            self._tables[color] = [array("H", column) for column in zip(*rows, strict=True)]
+            columns = list(zip(*rows, strict=True))
+            # Lanes with the same table get the same object, which the engine then works out once.
+            tables = {column: array("H", column) for column in set(columns)}
+            self._tables[color] = [tables[column] for column in columns]
         return self._tables[color]
 
     def course(self, effect: Effect, color: Color, start_ns: int, end_ns: int) -> Course:

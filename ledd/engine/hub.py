@@ -8,12 +8,19 @@ from .adapter import Adapter, Device
 
 
 class Hub:
-    def __init__(self, new_device: Callable[[str], Device], *, traces: bool = False) -> None:
+    def __init__(
+        self,
+        new_device: Callable[[str], Device],
+        run_batch: Callable[[Callable[[], None]], None],
+        *,
+        traces: bool,
+    ) -> None:
+        """`run_batch` is handed the taking of each batch of news, so it knows when one ends."""
         self._new_device = new_device
         self._traces = traces
         self._adapters: list[Adapter] = []
         self._event_fd = os.eventfd(0, os.EFD_NONBLOCK | os.EFD_CLOEXEC)
-        asyncio.get_running_loop().add_reader(self._event_fd, self._take_news)
+        asyncio.get_running_loop().add_reader(self._event_fd, run_batch, self._take_news)
 
     def adapter(self, bus: str) -> Adapter:
         """The adapter for a board file's `bus`. Raises AdapterBusyError."""

@@ -11,10 +11,12 @@ import os
 import socket
 import struct
 from collections.abc import Callable, Sequence
+from functools import lru_cache
 from typing import Any
 
 from .library import BusType, Message, MessageBus, MessageFlag, MessageType, Unmarshaller
 from .names import DBUS, DBUS_PATH
+from .templates import Template, is_fixed
 
 log = logging.getLogger("ledd")
 _READ_BYTES = 16 * 1024  # for each turn of the event loop, so that a flood starves nothing else
@@ -24,9 +26,11 @@ MAX_CALL_BYTES = 128 * 1024
 _FIXED_HEADER_BYTES = 16
 _METHOD_CALL = 1
 _KNOWN_FLAGS = 0x03
-_NO_REPLY = MessageFlag.NO_REPLY_EXPECTED.value
+_NO_REPLY = MessageFlag.NO_REPLY_EXPECTED, MessageFlag.NO_REPLY_EXPECTED | MessageFlag.NO_AUTOSTART
 _LENGTHS = {ord("l"): struct.Struct("<4xI4xI"), ord("B"): struct.Struct(">4xI4xI")}
+_SERIAL, _SERIAL_OFFSET = struct.Struct("<I"), 8  # both libraries encode little-endian
 _CONNECT_TIMEOUT_S = 25
+_CACHED_REPLIES = 64
 
 
 class BusError(Exception):
@@ -45,6 +49,20 @@ def _header_only(frame: bytearray, header_bytes: int) -> Any:
     header = frame[:header_bytes]
     header[4:8] = bytes(4)
     return _decode(header)
+
+
+@lru_cache(_CACHED_REPLIES)
+def _reply_template(destination: str, signature: str) -> Template:
+    def build(reply_serial: int, *body: object) -> Any:
+        return Message(
+            destination,
+            message_type=MessageType.METHOD_RETURN,
+            reply_serial=reply_serial,
+            signature=signature,
+            body=list(body),
+        )
+
+    return Template("u" + signature, build)
 
 
 async def library_bus(*, session: bool, address: str | None = None, unix_fds: bool = False) -> Any:
@@ -77,6 +95,7 @@ class Connection:
         self._is_reading = False
         self._is_writing = False
         self._is_corked = False
+        self._last_answered = ""
         self._update_reading()
 
     @classmethod
@@ -173,10 +192,14 @@ class Connection:
         self.reply_error(message, f"{DBUS}.Error.UnknownObject", "this client has no objects")
 
     def send(self, message: Any) -> None:
-        message.serial = self._serial = self._serial % 0xFFFFFFFF + 1
+        self.send_encoded(bytearray(message._marshall(False)))
+
+    def send_encoded(self, frame: bytearray) -> None:
+        self._serial = self._serial % 0xFFFFFFFF + 1
         if self.lost.done():
             return
-        self._outgoing += message._marshall(False)
+        _SERIAL.pack_into(frame, _SERIAL_OFFSET, self._serial)
+        self._outgoing += frame
         if self._is_writing:
             if len(self._outgoing) > _CONGESTED_BYTES and not self.is_congested:
                 self._set_congested(True)
@@ -184,6 +207,14 @@ class Connection:
             # One system call for all that this turn of the event loop sends.
             self._is_corked = True
             self._loop.call_soon(self.write)
+
+    def in_one_write(self, work: Callable[[], None]) -> None:
+        """What `work` sends goes out as soon as it returns, a turn of the event loop earlier."""
+        self._is_corked = True
+        try:
+            work()
+        finally:
+            self.write()
 
     def _set_congested(self, congested: bool) -> None:
         # Only a service stops reading: calls are what makes its queue grow.
@@ -193,10 +224,10 @@ class Connection:
     def write(self) -> None:
         """Writes what the socket takes now, and the rest when it can."""
         self._is_corked = False
-        if self.lost.done():
+        if not self._outgoing or self.lost.done():
             return
         try:
-            del self._outgoing[: self._socket.send(self._outgoing) if self._outgoing else 0]
+            del self._outgoing[: self._socket.send(self._outgoing)]
         except BlockingIOError:
             pass
         except OSError:
@@ -212,11 +243,17 @@ class Connection:
             self.on_drained()
 
     def reply(self, call: Any, signature: str = "", body: Sequence[object] = ()) -> None:
-        if not call.flags.value & _NO_REPLY:
+        if call.flags in _NO_REPLY:
+            return
+        # A caller's first call may well be its last, and a template costs more than one message.
+        if call.sender == self._last_answered and is_fixed(signature):
+            self.send_encoded(_reply_template(call.sender, signature).fill((call.serial, *body)))
+        else:
             self.send(Message.new_method_return(call, signature, list(body)))
+        self._last_answered = call.sender
 
     def reply_error(self, call: Any, name: str, text: str) -> None:
-        if not call.flags.value & _NO_REPLY:
+        if call.flags not in _NO_REPLY:
             self.send(Message.new_error(call, name, text))
 
     def emit(self, path: str, interface: str, member: str, signature: str, *body: object) -> None:
@@ -228,7 +265,7 @@ class Connection:
         if self.lost.done():
             self._loop.call_soon(on_reply, None)
         else:
-            self._replies[message.serial] = on_reply
+            self._replies[self._serial] = on_reply
 
     async def call(
         self,

@@ -71,6 +71,7 @@ GROUP = Interface(
         "Function": Property("s", lambda g: g.config.function, CONSTANT),
         "Leds": Property("as", lambda g: [led.name for led in g.config.leds], CONSTANT),
         "LedColor": Property("s", lambda g: g.config.led_color, CONSTANT),
+        "Gpo": Property("s", lambda g: g.config.gpo or "", CONSTANT),
         "Effect": Property("s", lambda g: g.effect_name),
         "Engine": Property("s", lambda g: g.engine_name),
         "Requests": Property("a(usys)", _requests),

@@ -1,6 +1,6 @@
 """The tree of objects, and the signals that keep clients' copies of it true."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from ..effects.board import Board
@@ -11,7 +11,8 @@ from .chip import CHIP
 from .connection import Connection
 from .group import interfaces_of
 from .interface import SIGNALLED, Interface
-from .library import Variant
+from .library import Message, Variant
+from .templates import Template, is_fixed
 
 
 class Node:
@@ -26,6 +27,7 @@ class Node:
             for interface in self.interfaces.values()
         ]
         self._announced: dict[str, object] = {}
+        self._templates: dict[tuple[str, ...], Template | None] = {}
         self.take_changes()
 
     def values(self, interface: Interface) -> dict[str, Any]:
@@ -46,6 +48,24 @@ class Node:
             if changed:
                 changes.append((interface, changed))
         return changes
+
+    def signal(self, interface: Interface, changed: Mapping[str, object]) -> Any:
+        values = {n: Variant(interface.properties[n].signature, v) for n, v in changed.items()}
+        body = [interface.name, values, []]
+        return Message.new_signal(
+            self.path, names.PROPERTIES, "PropertiesChanged", "sa{sv}as", body
+        )
+
+    def template(self, interface: Interface, changed: tuple[str, ...]) -> Template | None:
+        """For the signal of these properties, if all of them are numbers."""
+        if changed not in self._templates:
+            signature = "".join(interface.properties[name].signature for name in changed)
+
+            def build(*values: object) -> Any:
+                return self.signal(interface, dict(zip(changed, values, strict=True)))
+
+            self._templates[changed] = Template(signature, build) if is_fixed(signature) else None
+        return self._templates[changed]
 
 
 class Objects:
@@ -109,18 +129,10 @@ class Objects:
             self._owed[target] = None
         elif node := self._by_target.get(target):
             for interface, changed in node.take_changes():
-                values = {
-                    n: Variant(interface.properties[n].signature, v) for n, v in changed.items()
-                }
-                self._connection.emit(
-                    node.path,
-                    names.PROPERTIES,
-                    "PropertiesChanged",
-                    "sa{sv}as",
-                    interface.name,
-                    values,
-                    [],
-                )
+                if template := node.template(interface, tuple(changed)):
+                    self._connection.send_encoded(template.fill(tuple(changed.values())))
+                else:
+                    self._connection.send(node.signal(interface, changed))
 
     def _announce_owed(self) -> None:
         owed, self._owed = self._owed, {}

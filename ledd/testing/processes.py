@@ -10,6 +10,10 @@ from xml.sax.saxutils import escape
 
 _START_TIMEOUT_S = 60
 _STOP_TIMEOUT_S = 20
+# This very package, also where only a launcher put it on the path, as `make install` does.
+_PARENT = os.path.dirname(os.path.dirname(os.path.dirname(os.path.abspath(__file__))))
+_LAUNCH = "import sys; sys.path.insert(0, sys.argv.pop(1)); import ledd.__main__"
+_LEDD_COMMAND = sys.executable, "-P", "-c", _LAUNCH, _PARENT
 # No service directories: nothing on this bus is started by activation.
 _BUS_CONFIG = """<busconfig>
   <type>session</type>
@@ -71,7 +75,7 @@ def start_daemon(
         notify.bind("")
         address = "@" + notify.getsockname()[1:].decode()
         process = subprocess.Popen(
-            [sys.executable, "-m", "ledd", *arguments],
+            [*_LEDD_COMMAND, *arguments],
             env={**os.environ, **environment, "NOTIFY_SOCKET": address},
             stdin=subprocess.DEVNULL,
             stderr=log,

@@ -1,5 +1,6 @@
 """The real daemon, without --mock, on adapters that take no time and log each message."""
 
+import compileall
 import mmap
 import os
 import re
@@ -26,6 +27,7 @@ _CAPACITY = 1 << 20
 
 
 def build():
+    compileall.compile_dir(HERE.parents[1] / "ledd", quiet=1)  # as an installation does
     BUILT.mkdir(parents=True, exist_ok=True)
     for name, flags in {
         "instant_i2c": ["-shared", "-fPIC", "-ldl"],

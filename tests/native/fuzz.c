@@ -101,7 +101,9 @@ static void submit_or_preview(struct ledd_chip *chip)
         ledd_timeline_rung(&timeline, any_ns(bus.now_ns));
         ledd_preview(&spec, byte(), &change, any_ns(bus.now_ns), samples, 64);
     } else {
-        ledd_chip_submit(chip, &change, 1, NULL);
+        struct ledd_change changes[] = {change, change};
+        changes[1].channel = byte() % 26;
+        ledd_chip_submit(chip, changes, form & 32 ? 2 : 1, NULL);
     }
 }
 

@@ -99,6 +99,21 @@ static void a_slow_bus_skips_steps_and_ends_on_time(struct ledd_adapter *adapter
     CHECK(last_write(0x1c, 1)->time_ns <= start_ns + 1100 * MS_NS);
 }
 
+static void ramps_share_wake_ups_but_end_exactly(struct ledd_adapter *adapter)
+{
+    struct ledd_chip *chip = add_chip(adapter, blind_spec(0x1c));
+    int64_t start_ns = bus.now_ns;
+    for (uint8_t channel = 0; channel < 12; channel++)
+        fade(chip, channel, 0, 63, 1000 + channel);
+    run_until(adapter, start_ns + 2000 * MS_NS);
+    CHECK(bus.count == 12 * 63 && bus.wakes < 12 * 63 / 3);
+    for (unsigned i = 0; i < bus.count; i++) {
+        const struct logged_write *write = &bus.log[i];
+        int64_t early_ns = start_ns + (999 + write->reg) * MS_NS * write->value / 63 - write->time_ns;
+        CHECK(early_ns >= 0 && early_ns <= (write->value == 63 ? 0 : 2 * MS_NS));
+    }
+}
+
 static void a_timeline_ends_on_its_rest_code(struct ledd_adapter *adapter)
 {
     struct ledd_chip *chip = add_chip(adapter, blind_spec(0x1c));
@@ -333,6 +348,7 @@ int main(void)
         a_blink_has_no_drift_after_1000_cycles,
         a_fade_shows_every_level_and_wakes_for_nothing_else,
         a_slow_bus_skips_steps_and_ends_on_time,
+        ramps_share_wake_ups_but_end_exactly,
         a_timeline_ends_on_its_rest_code,
         a_handover_sleeps_until_it_ends,
         no_code_passes_the_limit_or_spills,
