@@ -62,7 +62,7 @@ class Daemon:
         self._connection = connection
         self._simulation = simulation
         new_device = simulation.device if simulation else _real_device
-        hub = Hub(new_device, connection.in_one_write, traces=settings.trace)
+        hub = Hub(new_device, connection.stream.in_one_write, traces=settings.trace)
         self._board = Board(hub, simulation.pin if simulation else _real_pin)
         self._notifier = Notifier(self._board, hub.stalled_s)
         self._saver: Saver | None = None
@@ -126,14 +126,14 @@ class Daemon:
     async def _stop(self) -> bool:
         self._notifier.stopping()
         self._is_stopping = True
-        self._connection.set_paused(True)
+        self._connection.stream.pause("stopping", True)
         async with self._reloading:
             is_safe = await self._board.close()
         if not is_safe:
             log.error("a flash may still be on: its chip does not answer")
         if self._saver:
             await self._saver.close()
-        self._connection.write()
+        self._connection.stream.write()
         return is_safe
 
     async def _reload_on_hangup(self, hangups: asyncio.Event) -> None:
@@ -143,18 +143,18 @@ class Daemon:
 
     def reload(self, done: Done) -> None:
         # Calls wait in the bus meanwhile, so none meets a board that is half replaced.
-        self._connection.set_paused(True)
+        self._connection.stream.pause("reloading", True)
         self._spawn(self._reload(done))
 
     async def _reload(self, done: Done) -> None:
         async with self._reloading:
-            self._connection.set_paused(True)
+            self._connection.stream.pause("reloading", True)
             self._notifier.reloading()
             try:
                 done(Failed("ledd is stopping") if self._is_stopping else await self._try_reload())
             finally:
                 self._notifier.ready()
-                self._connection.set_paused(self._is_stopping)
+                self._connection.stream.pause("reloading", False)
 
     async def _try_reload(self) -> Refusal | None:
         try:

@@ -69,7 +69,7 @@ def _read_chip(name: str, section: Section) -> ChipConfig | None:
     budget_ma = section.get_or("budget_ma", number(0.01, continuous_ma), continuous_ma)
     if driver.flash:
         pulsed_ma = section.get_or("pulsed_budget_ma", number(0.01, pulsed_ma), pulsed_ma)
-    refresh_ms = 0 if driver.readback else section.get_or("refresh_ms", _refresh_ms, 0)
+    refresh_ms = section.get_or("refresh_ms", _refresh_ms, 0)
     gpio = section.get(model.pin.key, line_of_text(_GPIO_FORMS)) if model.pin else None
     section.refuse_unknown_keys()
     return ChipConfig(

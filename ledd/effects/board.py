@@ -224,6 +224,7 @@ class Board:
     async def close(self) -> bool:
         """Leaves each group at its own level. False if a flash may still be on."""
         async with self._busy:
+            self.stage.suspended = False
             self._end_requests(self.groups.values())
             self._show_all(ignore_outcome)
             for chip in self.chips.values():

@@ -9,7 +9,7 @@ from ..chips.parts import BlinkRate, RampTime, Timers
 from ..engine.timeline import MS_NS, NEVER_NS, Handover, Segment
 from .errors import ignore_outcome
 from .plan import Effect
-from .request import Layer
+from .request import Layer, layer_times_ns
 
 if TYPE_CHECKING:
     from .chip import Chip
@@ -75,6 +75,8 @@ class BlinkTimer:
     def lease(self, group: "Group", layer: Layer, rate: BlinkRate, now_ns: int) -> Lease:
         layer.effect = effect = _blink_effect(rate, layer.effect.peak)
         period_ns, options = effect.cycle_ns, layer.request.options
+        if layer.is_new:
+            _, layer.end_ns = layer_times_ns(effect, options, layer.start_ns)
         restarts = not self.users
         if restarts:
             # A returning blink is timed in software up to its next cycle, to stay in phase.

@@ -1,8 +1,4 @@
-"""A connection to the bus that survives floods.
-
-The library connects, and encodes and decodes messages. The socket is ours, because both libraries
-drop the connection when it is full or when one message upsets them, and dbus-next reads without
-end while messages keep coming."""
+"""A connection to the bus. The library connects, and encodes and decodes the messages."""
 
 import asyncio
 import io
@@ -16,18 +12,15 @@ from typing import Any
 
 from .library import BusType, Message, MessageBus, MessageFlag, MessageType, Unmarshaller
 from .names import DBUS, DBUS_PATH
+from .stream import Stream
 from .templates import Template, is_fixed
 
 log = logging.getLogger("ledd")
-_READ_BYTES = 16 * 1024  # for each turn of the event loop, so that a flood starves nothing else
-_CONGESTED_BYTES = 256 * 1024
 # Far above the largest call within the limits. A larger one is refused without being decoded.
 MAX_CALL_BYTES = 128 * 1024
-_FIXED_HEADER_BYTES = 16
 _METHOD_CALL = 1
 _KNOWN_FLAGS = 0x03
 _NO_REPLY = MessageFlag.NO_REPLY_EXPECTED, MessageFlag.NO_REPLY_EXPECTED | MessageFlag.NO_AUTOSTART
-_LENGTHS = {ord("l"): struct.Struct("<4xI4xI"), ord("B"): struct.Struct(">4xI4xI")}
 _SERIAL, _SERIAL_OFFSET = struct.Struct("<I"), 8  # both libraries encode little-endian
 _CONNECT_TIMEOUT_S = 25
 _CACHED_REPLIES = 64
@@ -82,21 +75,14 @@ class Connection:
         self.unique_name = unique_name
         self.on_call: Callable[[Any], None] = self._refuse_call
         self.on_signal: Callable[[Any], None] = lambda message: None
-        self.on_drained: Callable[[], None] = lambda: None
-        self.is_congested = False
+        self.on_congestion: Callable[[bool], None] = lambda congested: None
+        self.stream = Stream(bus_socket, self._take, lambda state: self.on_congestion(state))
+        self.lost = self.stream.lost
+        self.lost.add_done_callback(self._abandon_calls)
         self._loop = asyncio.get_running_loop()
-        self.lost: asyncio.Future[None] = self._loop.create_future()
-        self._socket = bus_socket
-        self._incoming = bytearray()
-        self._outgoing = bytearray()
         self._serial = 100  # the library used the first few
         self._replies: dict[int, Callable[[Any], None]] = {}
-        self._is_paused = False
-        self._is_reading = False
-        self._is_writing = False
-        self._is_corked = False
         self._last_answered = ""
-        self._update_reading()
 
     @classmethod
     async def open(cls, *, session: bool, address: str | None = None) -> "Connection":
@@ -114,53 +100,11 @@ class Connection:
         return cls(bus_socket, bus.unique_name)
 
     def close(self) -> None:
-        if self.lost.done():
-            return
-        self.lost.set_result(None)
-        self._update_reading()
-        self._loop.remove_writer(self._socket)
-        self._socket.close()
+        self.stream.close()
+
+    def _abandon_calls(self, lost: object) -> None:
         while self._replies:
-            self._replies.popitem()[1](None)
-
-    def set_paused(self, paused: bool) -> None:
-        """While paused, messages wait in the bus."""
-        self._is_paused = paused
-        self._update_reading()
-
-    def _update_reading(self) -> None:
-        reads = not (self._is_paused or self.is_congested or self.lost.done())
-        if reads and not self._is_reading:
-            self._loop.add_reader(self._socket, self._read)
-            self._loop.call_soon(self._take_messages)
-        elif self._is_reading and not reads:
-            self._loop.remove_reader(self._socket)
-        self._is_reading = reads
-
-    def _read(self) -> None:
-        try:
-            data = self._socket.recv(_READ_BYTES)
-        except BlockingIOError:
-            return
-        except OSError:
-            data = b""
-        if not data:
-            self.close()
-            return
-        self._incoming += data
-        self._take_messages()
-
-    def _take_messages(self) -> None:
-        incoming = self._incoming
-        while self._is_reading and len(incoming) >= _FIXED_HEADER_BYTES:
-            body_bytes, field_bytes = _LENGTHS[incoming[0]].unpack_from(incoming)
-            header_bytes = (_FIXED_HEADER_BYTES + field_bytes + 7) & ~7
-            size = header_bytes + body_bytes
-            if len(incoming) < size:
-                break
-            frame = incoming[:size]
-            del incoming[:size]
-            self._take(frame, header_bytes)
+            self._replies.pop(next(iter(self._replies)))(None)
 
     def _take(self, frame: bytearray, header_bytes: int) -> None:
         frame[2] &= _KNOWN_FLAGS
@@ -196,51 +140,8 @@ class Connection:
 
     def send_encoded(self, frame: bytearray) -> None:
         self._serial = self._serial % 0xFFFFFFFF + 1
-        if self.lost.done():
-            return
         _SERIAL.pack_into(frame, _SERIAL_OFFSET, self._serial)
-        self._outgoing += frame
-        if self._is_writing:
-            if len(self._outgoing) > _CONGESTED_BYTES and not self.is_congested:
-                self._set_congested(True)
-        elif not self._is_corked:
-            # One system call for all that this turn of the event loop sends.
-            self._is_corked = True
-            self._loop.call_soon(self.write)
-
-    def in_one_write(self, work: Callable[[], None]) -> None:
-        """What `work` sends goes out as soon as it returns, a turn of the event loop earlier."""
-        self._is_corked = True
-        try:
-            work()
-        finally:
-            self.write()
-
-    def _set_congested(self, congested: bool) -> None:
-        # Only a service stops reading: calls are what makes its queue grow.
-        self.is_congested = congested and self.on_call != self._refuse_call
-        self._update_reading()
-
-    def write(self) -> None:
-        """Writes what the socket takes now, and the rest when it can."""
-        self._is_corked = False
-        if not self._outgoing or self.lost.done():
-            return
-        try:
-            del self._outgoing[: self._socket.send(self._outgoing)]
-        except BlockingIOError:
-            pass
-        except OSError:
-            self.close()
-            return
-        if self._outgoing and not self._is_writing:
-            self._loop.add_writer(self._socket, self.write)
-        elif self._is_writing and not self._outgoing:
-            self._loop.remove_writer(self._socket)
-        self._is_writing = bool(self._outgoing)
-        if self.is_congested and not self._outgoing:
-            self._set_congested(False)
-            self.on_drained()
+        self.stream.send(frame)
 
     def reply(self, call: Any, signature: str = "", body: Sequence[object] = ()) -> None:
         if call.flags in _NO_REPLY:

@@ -1,5 +1,6 @@
 """Takes each call to the member that it names, and answers it exactly once."""
 
+import asyncio
 import logging
 import os
 from functools import partial
@@ -17,6 +18,8 @@ from .objects import Node, Objects
 from .standard import UnknownInterface, UnknownMethod, UnknownObject
 
 log = logging.getLogger("ledd")
+_MAX_UNANSWERED = 256
+_BREATHER_S = 0.01
 
 
 class Dispatcher:
@@ -27,9 +30,22 @@ class Dispatcher:
         self._callers = Callers(connection, board.stage.caller_left)
         # On a session bus the daemon's own user is as good as root.
         self._administrators = {0, os.geteuid()}
+        self._unanswered = 0
+        self._breather: asyncio.TimerHandle | None = None
         connection.on_call = self._take_call
 
+    def _end_breather(self) -> None:
+        if self._breather:
+            self._breather.cancel()
+            self._breather = None
+            self._connection.stream.pause("behind", False)
+
     def _take_call(self, message: Any) -> None:
+        self._unanswered += 1
+        # A flood waits in the bus while the chips catch up, but a stuck chip must not stop us.
+        if not self._unanswered % _MAX_UNANSWERED and not self._breather:
+            self._connection.stream.pause("behind", True)
+            self._breather = asyncio.get_running_loop().call_later(_BREATHER_S, self._end_breather)
         if message.sender in self._callers.waiting:
             self._callers.when_known(message.sender, partial(self._serve, message))
         else:
@@ -42,17 +58,16 @@ class Dispatcher:
                 self._set(message)
             elif not node:
                 result = method.run(self._objects, message.path, *message.body)
-                self._answer(message, method, [result], None)
+                self._answer(message, method.result_signature, [result], None)
             elif caller:
                 self._run(message, node, method, caller)
             else:
                 self._callers.when_known(message.sender, partial(self._serve, message))
         except Refusal as refusal:
-            self._connection.reply_error(message, refusal.error_name, str(refusal))
+            self._answer(message, "", [], refusal)
         except Exception:
             log.exception("internal error in %s", message.member)
-            failure = Failed("internal error: see ledd's log")
-            self._connection.reply_error(message, failure.error_name, str(failure))
+            self._answer(message, "", [], Failed("internal error: see ledd's log"))
 
     def _find(self, message: Any) -> tuple[Node | None, Method]:
         """The node is None for a method of the standard interfaces."""
@@ -82,7 +97,7 @@ class Dispatcher:
         node, spec = standard.find_property(self._objects, message.path, interface, name)
         standard.check_settable(name, spec, variant)
         assert spec.set
-        done = partial(self._answer, message, standard.SET, [])
+        done = partial(self._answer, message, "", [])
         spec.set(self._board.stage, node.target, variant.value, done)
 
     def _run(self, message: Any, node: Node, method: Method, caller: Caller) -> None:
@@ -92,16 +107,17 @@ class Dispatcher:
         if method.root_only and caller.uid not in self._administrators:
             raise AccessDenied(f"only root may call {message.member}")
         results: list[object] = []
-        done = partial(self._answer, message, method, results)
+        done = partial(self._answer, message, method.result_signature, results)
         call = Call(self._board, self._board.stage, caller, done)
         results.append(method.run(call, node.target, *message.body))
 
     def _answer(
-        self, message: Any, method: Method, results: list[object], error: Refusal | None
+        self, message: Any, signature: str, results: list[object], error: Refusal | None
     ) -> None:
         if error:
             self._connection.reply_error(message, error.error_name, str(error))
-        elif method.result:
-            self._connection.reply(message, "".join(method.result.values()), results)
         else:
-            self._connection.reply(message)
+            self._connection.reply(message, signature, results if signature else ())
+        self._unanswered -= 1
+        if self._breather and not self._unanswered:
+            self._end_breather()

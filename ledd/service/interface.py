@@ -33,6 +33,10 @@ class Method(NamedTuple):
     run: Callable[..., object]
     root_only: bool = False
 
+    @property
+    def result_signature(self) -> str:
+        return "".join(self.result.values())
+
 
 class Interface(NamedTuple):
     name: str

@@ -86,7 +86,7 @@ class Objects:
         board.events.chip_changed.connect(self._announce)
         board.events.effect_ended.connect(self._effect_ended)
         board.events.fault.connect(self._fault)
-        connection.on_drained = self._announce_owed
+        connection.on_congestion = self._follow_congestion
 
     def _rebuild(self) -> None:
         board = self._board
@@ -125,7 +125,7 @@ class Objects:
         return sorted({rest.partition("/")[0] for rest in below})
 
     def _announce(self, target: object) -> None:
-        if self._connection.is_congested:
+        if self._connection.stream.is_congested:
             self._owed[target] = None
         elif node := self._by_target.get(target):
             for interface, changed in node.take_changes():
@@ -134,7 +134,9 @@ class Objects:
                 else:
                     self._connection.send(node.signal(interface, changed))
 
-    def _announce_owed(self) -> None:
+    def _follow_congestion(self, congested: bool) -> None:
+        # Calls are what makes the queue grow.
+        self._connection.stream.pause("congested", congested)
         owed, self._owed = self._owed, {}
         for target in owed:
             self._announce(target)

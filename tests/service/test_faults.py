@@ -101,6 +101,13 @@ async def test_power_lost_in_the_dark_is_noticed_before_the_strings_are_lit(star
     await rig.reaches("panel:1", LIT_MA)
 
 
+async def test_refresh_notices_power_lost_in_the_dark(start):
+    rig = await start(panel("refresh_ms = 20"))
+    await rig.chip("panel").PowerCycle()
+    await until(lambda: rig.sim.registers("panel")[0x13] == 0x6B)
+    assert rig.ma("panel:1") == 0
+
+
 @pytest.mark.parametrize("pin", ["", ', reset_gpio = "LED_RST"'])
 async def test_reset_restores_an_ltc3220(start, pin):
     rig = await start(KEYS.replace("bus = 1", "bus = 1" + pin))
