@@ -17,7 +17,8 @@ _HIGH: Color = (224, 160, 0)
 _BAD: Color = (240, 72, 72)
 _MAX_LAMPS, _MAX_NAME = 18, 20
 _MIN_BAR, _MAX_BAR = 6, 32
-_NOTE_COLUMNS = 30
+_GOOD_BAR = 12
+_FIGURE_COLUMNS, _EFFECT_COLUMNS, _OWNER_COLUMNS = 10, 15, 18
 
 
 class Light(NamedTuple):
@@ -82,7 +83,7 @@ def note(board: Board, group: Properties, owners: Mapping[str, str]) -> Line:
             priority
         )
         details += [f" +{len(requests) - 1}"] * (len(requests) > 1)
-        details += [f" {owners[caller]}"] if caller in owners else []
+        details += [f" by {owners[caller]}"] if caller in owners else []
         line.append(Span("".join(details), GREY))
     return line
 
@@ -94,14 +95,14 @@ class _Columns(NamedTuple):
     figure: int
 
 
-def _columns(board: Board, groups: Sequence[Properties], width: int) -> _Columns:
+def _columns(board: Board, groups: Sequence[Properties], width: int, notes: int) -> _Columns:
     """As the terminal narrows the bar shrinks; then the figure goes, and the lamps thin out."""
     names = [group["Name"] for group in groups] + list(board.chips)
     name = min(max(map(len, names), default=1), _MAX_NAME, max(width // 4, 4))
-    lamps = max(map(_lamp_count, groups), default=1) if width >= 56 else 1
-    figure = 10 if width >= 72 else 0
-    room = width - (name + lamps + figure + 10) - min(_NOTE_COLUMNS, width // 3)
-    return _Columns(name, lamps, min(max(room, _MIN_BAR), _MAX_BAR), figure)
+    lamps = max(map(_lamp_count, groups), default=1) if width >= 40 + notes else 1
+    room = width - (name + lamps + 12) - notes
+    figure = _FIGURE_COLUMNS if room >= _GOOD_BAR + _FIGURE_COLUMNS else 0
+    return _Columns(name, lamps, min(max(room - figure, _MIN_BAR), _MAX_BAR), figure)
 
 
 def _group_line(group: Properties, light: Light, columns: _Columns) -> Line:
@@ -135,14 +136,18 @@ def _chip_line(chip: Properties, columns: _Columns) -> Line:
 def board_lines(
     board: Board,
     lights: Mapping[str, Light],
-    owners: Mapping[str, str],
+    owners: Mapping[str, str] | None,
     width: int,
     height: int,
 ) -> list[Line]:
     """`lights` has the groups to show. Where rows are short, the healthy chips go first."""
     groups = [board.groups[name] for name in lights]
-    columns = _columns(board, groups, width)
-    lines = [_group_line(g, lights[g["Name"]], columns) + note(board, g, owners) for g in groups]
+    columns = _columns(
+        board, groups, width, _EFFECT_COLUMNS + _OWNER_COLUMNS * (owners is not None)
+    )
+    lines = [
+        _group_line(g, lights[g["Name"]], columns) + note(board, g, owners or {}) for g in groups
+    ]
     chips = list(board.chips.values())
     if len(lines) + 1 + len(chips) > height:
         chips = [chip for chip in chips if chip["Faults"] or not chip["Online"]]

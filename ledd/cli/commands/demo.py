@@ -140,7 +140,9 @@ def _drawing(screen: Screen, caption: list[Line]) -> Callable[[Board], bool]:
         width, height = screen.size
         lights = {name: picture.simulated_light(board, g) for name, g in board.groups.items()}
         heading = [*caption, *[[]] * _CAPTION_ROWS][:_CAPTION_ROWS]
-        screen.draw(heading + picture.board_lines(board, lights, {}, width, height - _CAPTION_ROWS))
+        screen.draw(
+            heading + picture.board_lines(board, lights, None, width, height - _CAPTION_ROWS)
+        )
         return not screen.wants_to_quit
 
     return draw

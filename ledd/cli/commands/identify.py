@@ -24,7 +24,7 @@ async def identify(daemon: Daemon, arguments: Namespace) -> int:
         label = (
             f"{group['Name']:<{max(len(g['Name']) for g in groups)}}  {short_leds(group['Leds'])}"
         )
-        if group.get("Gpo") or not group["Enabled"]:
+        if group["Gpo"] or not group["Enabled"]:
             say(f"{label}: skipped, as it is {'not an LED' if group['Enabled'] else 'blanked'}")
             continue
         options = {

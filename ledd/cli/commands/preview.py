@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-from ...config.model import MAX_DURATION_MS, WHITE, BoardConfig, Color
+from ...config.model import WHITE, BoardConfig, Color
 from ...config.scale import Scale
 from ...effects import patterns, plan
 from ...effects.chip_spec import channel_spec
@@ -30,7 +30,6 @@ from ..wish import Wish, wish_of
 
 _MAX_SAMPLES = 200_000  # of all lines together
 _CYCLES, _MOST_CYCLES = 3, 8
-_LONGEST_NS = 2 * _MOST_CYCLES * MAX_DURATION_MS * MS_NS
 _SHORTEST_NS = 10 * MS_NS
 _PRIMARIES = ("red", "green", "blue")
 
@@ -103,11 +102,11 @@ def _span_ns(part: _Part) -> int:
     """How much shows it well: all of it and the rest after it, or a few cycles."""
     effect, (_, end_ns) = part.effect, layer_times_ns(part.effect, part.options, 0)
     if effect.loops and end_ns > _MOST_CYCLES * effect.cycle_ns:
-        return min(_CYCLES * effect.cycle_ns, _LONGEST_NS)
+        return _CYCLES * effect.cycle_ns
     lanes = part.subject.scale.lanes
     slope_ns = max(lane.led.output.slope_ms * lane.led.max_code for lane in lanes) * MS_NS
     span_ns = max(effect.cycle_ns if end_ns == NEVER_NS else end_ns, slope_ns)
-    return min(max(int(span_ns * 1.1), _SHORTEST_NS), _LONGEST_NS)
+    return max(int(span_ns * 1.1), _SHORTEST_NS)
 
 
 def _panel(board: BoardConfig, part: _Part, until_ns: int, limit: int) -> tuple[chart.Panel, int]:

@@ -57,7 +57,7 @@ def screen_lines(view: View | None, width: int, height: int) -> list[Line]:
     simulated = ", simulated" * any("Currents" in chip for chip in view.board.chips.values())
     about = f"  {len(view.groups)} groups on {len(view.board.chips)} chips{simulated}.  q quits"
     heading = [[Span(" ledd", bold=True), Span(about, picture.GREY)], []]
-    if height < len(view.groups) + _HEADING_ROWS:
+    if height <= len(view.groups) + _HEADING_ROWS + 1:
         heading = []
     lights = {group["Name"]: picture.reported_light(group) for group in view.groups}
     rows = height - len(heading)

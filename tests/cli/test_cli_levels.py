@@ -1,0 +1,159 @@
+"""Setting and reading, down to the simulated milliamps."""
+
+import asyncio
+import subprocess
+
+import pytest
+from cli_support import Leddctl, until
+from pytest import approx
+from support.boards import (
+    KEYS,
+    LTC3207,
+    LTC3209,
+    LTC3220,
+    MP3313,
+    MP3313_LINEAR,
+    board,
+    ltc3220_ma,
+    mp3313_exponential_ma,
+)
+
+from ledd.cli.daemon import connect
+from ledd.cli.scales import Levels
+from ledd.cli.values import amount
+from ledd.config.load import load_board
+from ledd.config.scale import Scale
+from ledd.testing import processes
+
+EVERY_LAW = board(
+    {
+        "keys": LTC3220,
+        "lid": LTC3207,
+        "camera": LTC3209 + ", rref_kohm = 21",
+        "curved": MP3313,
+        "straight": MP3313_LINEAR + ", address = 0x37",
+    },
+    {
+        "mixed": 'leds = ["keys:1", "lid:1"]',
+        "unlike": 'leds = ["lid:cam", "camera:aux"]',
+        "keys": 'leds = "keys:2", max_ma = 10',
+        "main": 'leds = "camera:main"',
+        "curved": 'leds = "curved:1", max_ma = 12',
+        "straight": 'leds = "straight:1-2"',
+    },
+)
+
+
+def test_each_form_of_level(leddctl, ledd_mock):
+    # 50% L* is 18.4% of the current, and 60% is 28.1%: of 31 steps, 6 and 9.
+    forms = {"20": 20, "+2": 22, "3-": 19, "50%": 6, "+10%": 9, "-10%": 6, "5mA": 15, "max": 31}
+    for text, level in (*forms.items(), ("off", 0), ("on", 31)):
+        leddctl("set keypad", text)
+        assert ledd_mock.milliamps("keys:12") == approx(ltc3220_ma(level)), text
+    assert leddctl("get keypad") == "31\n"
+    leddctl("set keypad 50%")
+    assert leddctl("get keypad --percent") == "50\n"
+
+    leddctl("set display 5mA")
+    level = int(leddctl("get display"))
+    assert mp3313_exponential_ma(level) <= 5 < mp3313_exponential_ma(level + 1)
+    leddctl("set display 100%-")
+    assert leddctl("get display") == "1\n"
+
+
+@pytest.mark.parametrize("ledd_board", [EVERY_LAW], ids=["every-law"])
+async def test_leddctl_and_the_daemon_agree_on_every_scale(leddctl, ledd_mock, tmp_path):
+    (tmp_path / "board.toml").write_text(EVERY_LAW)
+    async with connect(session=True, address=ledd_mock.bus_address) as daemon:
+        running = await daemon.board()
+    for name, group in load_board(str(tmp_path / "board.toml"), simulated=True).groups.items():
+        level_of, scale = Levels(running, running.groups[name]), Scale(group)
+        for n in range(101):
+            assert level_of(amount(f"{n}%")) == scale.level_for_percent(n)
+            if name not in ("mixed", "unlike"):
+                assert level_of(amount(f"{n / 4}mA")) == scale.level_within(n / 4)
+    assert "different currents" in await asyncio.to_thread(leddctl.fails, 1, "set mixed 5mA")
+
+
+@pytest.mark.parametrize(
+    "ledd_board", [KEYS.replace("bus = 1", "bus = 1, budget_ma = 50")], ids=["tight"]
+)
+def test_several_groups_are_set_together_or_not_at_all(leddctl, ledd_mock):
+    leddctl("set one,t* 10 capped 3")
+    before = leddctl("get *")
+    assert before.split() == ["one", "10", "two", "10", "capped", "3", "status", "0"]
+    assert "0 to 31" in leddctl.fails(1, "set * 40")
+    assert "budget" in leddctl.fails(1, "set * max")
+    assert 'did you mean "capped"' in leddctl.fails(1, "set one 1 caped 1")
+    assert "\\x1b[2J" in leddctl.fails(1, "set one,\x1b[2J 1")
+    assert "pairs" in leddctl.fails(2, "set one 1 two")
+    assert "budget" in leddctl.fails(1, "blink * --brightness max --priority 1")
+    assert leddctl("get *") == before
+    assert leddctl.json("status")["requests"] == []
+    assert ledd_mock.milliamps("keys:5") == approx(ltc3220_ma(10))
+
+
+def test_colour_and_blanking(leddctl, ledd_mock):
+    def rgb():
+        return [ledd_mock.milliamps(f"keys:{n}") for n in (13, 14, 15)]
+
+    leddctl("color * #f80")
+    leddctl("set status 30")
+    assert rgb() == approx([ltc3220_ma(30), ltc3220_ma(16), 0])
+    for back in ("unblank status", "set status on"):
+        leddctl("blank status")
+        assert rgb() == [0, 0, 0] and "blanked" in leddctl("list status")
+        leddctl(back)
+        assert rgb()[0] == approx(ltc3220_ma(30))
+    assert "no RGB group" in leddctl.fails(1, "color keypad red")
+
+
+def test_reports(leddctl, ledd_mock):
+    leddctl("set keypad 20")
+    keypad = leddctl.group("keypad")
+    assert (keypad["brightness"], keypad["max_brightness"], len(keypad["leds"])) == (20, 31, 12)
+    assert "20/31" in leddctl("list") and "keys:1-12" in leddctl("list")
+    fifth = {"address": 5, "name": "ULED5", "value": 20, "fields": {"mode": 0, "level": 20}}
+    assert fifth in leddctl.json("registers keys")[0]["registers"]
+    assert "ULED5 14 mode=0 level=20" in " ".join(leddctl("registers").split())
+    assert "76.2 of 360 mA" in leddctl("status")
+
+    leddctl("inject-fault panel led-short")
+    until(lambda: "led-short" in leddctl("status"))
+    leddctl("clear-faults")
+    leddctl("pump keys 2x")
+    keys, panel, *_ = leddctl.json("status")["chips"]
+    assert (keys["pump_mode"], panel["faults"]) == ("2x", [])
+
+    ledd_mock.power_cycle("keys")
+    leddctl("reset keys")
+    assert ledd_mock.milliamps("keys:1") == approx(ltc3220_ma(20))
+    ledd_mock.set_present("lid", False)
+    assert "leddctl status" in leddctl.fails(1, "set logo 1")
+    assert "OFFLINE" in leddctl("status")
+    assert "lid" in leddctl.fails(1, "fade keypad,logo 1")
+    assert leddctl("get keypad") == "20\n"
+
+
+def test_the_buss_refusal_says_how_to_get_access(tmp_path_factory):
+    directory = tmp_path_factory.mktemp("b")
+    denied = "".join(
+        f'<deny send_interface="org.ledd.Ledd1.Manager" send_member="{member}"/>'
+        for member in ("SetMany", "Reload")
+    )
+    (directory / "bus.conf").write_text(
+        f'<busconfig><listen>unix:path={directory}/bus</listen><policy context="default">'
+        f'<allow own="*"/><allow send_destination="*"/><allow receive_sender="*"/>{denied}'
+        "</policy></busconfig>"
+    )
+    buses = processes.bus_environment(f"unix:path={directory}/bus")
+    leddctl = Leddctl(buses)
+    arguments = f"--nofork --print-address --config-file={directory}/bus.conf"
+    with leddctl.started(arguments, program="dbus-daemon", stderr=subprocess.DEVNULL) as bus:
+        assert bus.stdout.readline()
+        daemon = processes.start_daemon(["--mock"], buses, str(directory / "log"))
+        try:
+            assert "join the group ledd" in leddctl.fails(1, "set keypad 1")
+            assert "only root" in leddctl.fails(1, "reload")
+        finally:
+            processes.stop(daemon)
