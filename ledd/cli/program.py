@@ -1,14 +1,36 @@
-"""Runs a user's command as a shell would."""
+"""Child processes, and the signals that arrive while they start or run."""
 
 import signal
 import subprocess
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 
 from ..text import quoted
 from .errors import CommandError
 
 _FORWARDED = (signal.SIGTERM, signal.SIGHUP)
 _FROM_KEYBOARD = (signal.SIGINT, signal.SIGQUIT)  # the terminal sends these to the child too
+
+
+@contextmanager
+def _handled_by(handler: Callable[[int, object], None]) -> Iterator[None]:
+    caught = [n for n in (*_FORWARDED, *_FROM_KEYBOARD) if signal.getsignal(n) != signal.SIG_IGN]
+    before = {number: signal.signal(number, handler) for number in caught}
+    try:
+        yield
+    finally:
+        for number, earlier in before.items():
+            signal.signal(number, earlier)
+
+
+@contextmanager
+def uninterrupted() -> Iterator[None]:
+    """Ctrl-C and its kin wait for the end. A signal mask would be inherited by children."""
+    pending: list[int] = []
+    with _handled_by(lambda number, frame: pending.append(number)):
+        yield
+    if pending:
+        signal.raise_signal(pending[0])
 
 
 def _not_started(program: str, error: OSError) -> CommandError:
@@ -28,9 +50,7 @@ def run_program(words: Sequence[str], environment: Mapping[str, str] | None = No
         elif number in _FORWARDED:
             child.send_signal(number)
 
-    caught = [n for n in (*_FORWARDED, *_FROM_KEYBOARD) if signal.getsignal(n) != signal.SIG_IGN]
-    before = {number: signal.signal(number, forward) for number in caught}
-    try:
+    with _handled_by(forward):
         try:
             # Our own descriptors close on exec; the caller's, such as make's job server, stay.
             child = subprocess.Popen(words, env=environment, close_fds=False)
@@ -39,7 +59,4 @@ def run_program(words: Sequence[str], environment: Mapping[str, str] | None = No
         for number in early:
             child.send_signal(number)
         status = child.wait()
-    finally:
-        for number, handler in before.items():
-            signal.signal(number, handler)
     return status if status >= 0 else 128 - status

@@ -105,13 +105,16 @@ def children(process):
     return Path(f"/proc/{process.pid}/task/{process.pid}/children").read_text().split()
 
 
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
-def test_an_interrupted_demo_leaves_nothing(alone, tmp_path_factory, number):
+@pytest.mark.parametrize(("number", "child_count"), [(signal.SIGINT, 2), (signal.SIGTERM, 3)])
+def test_an_interrupted_demo_leaves_nothing(alone, tmp_path_factory, number, child_count):
+    """With two children it is still starting."""
     directory = tmp_path_factory.mktemp("d")
     with alone.started("demo", env={**alone.env, "TMPDIR": str(directory)}) as demo:
-        read_until(demo.stdout, "1/")
+        if child_count == 3:
+            read_until(demo.stdout, "1/")
+        until(lambda: len(children(demo)) >= child_count)
         started = children(demo)
-        assert len(started) == 3 and os.listdir(directory)
+        assert os.listdir(directory)
         demo.send_signal(number)
         assert (demo.wait(30), demo.stderr.read()) == (128 + number, b"")
     assert not os.listdir(directory)

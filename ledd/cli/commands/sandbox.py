@@ -12,21 +12,26 @@ from ...testing.processes import StartError
 from ...text import printable
 from ..board_file import read_board
 from ..errors import CommandError
-from ..program import run_program
+from ..program import run_program, uninterrupted
 
 
 @contextmanager
 def simulated_board(path: str | None = None) -> Iterator[MockBoard]:
     """Fails at its end if the chips were driven against their datasheets."""
+    board = None
     try:
-        board = MockBoard(None if path is None else Path(path).absolute())
-    except StartError as error:
-        raise CommandError(str(error).rstrip()) from None
-    with board:
+        with uninterrupted():
+            board = MockBoard(None if path is None else Path(path).absolute())
         yield board
         if violations := board.violations():
             lines = ["the simulated chips were mistreated:", *map(printable, violations)]
             raise CommandError("\n".join(lines))
+    except StartError as error:
+        raise CommandError(str(error).rstrip()) from None
+    finally:
+        with uninterrupted():
+            if board:
+                board.close()
 
 
 def _search_path() -> str:
