@@ -82,7 +82,7 @@ async def test_monitor_reports_each_kind_of_event(start):
     leddctl = on_rig(rig)
     with leddctl.started("monitor --json") as monitor, leddctl.started("monitor") as plain:
         for process in (monitor, plain):
-            read_until(process.stderr, "Listening")
+            read_until(process.stderr, "Ctrl-C ends.\n")
         id = int(leddctl("fade keypad 9 0"))
         leddctl("inject-fault panel led-short")
         text = read_until(monitor.stdout, '"event": "fault"')
