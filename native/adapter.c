@@ -14,7 +14,7 @@
 #define REAL_TIME_PRIORITY 10
 #define STACK_BYTES (256 * 1024)
 
-static void unlock_and_send_event(struct ledd_adapter *adapter)
+void adapter_unlock(struct ledd_adapter *adapter)
 {
     bool owes_event = adapter->owes_event;
     adapter->owes_event = false;
@@ -25,7 +25,7 @@ static void unlock_and_send_event(struct ledd_adapter *adapter)
 
 void adapter_unlock_and_wake(struct ledd_adapter *adapter)
 {
-    unlock_and_send_event(adapter);
+    adapter_unlock(adapter);
     pthread_cond_signal(&adapter->wake);
 }
 
@@ -48,7 +48,7 @@ int adapter_transfer(struct ledd_chip *chip, struct ledd_transfer *transfer)
     struct ledd_adapter *adapter = chip->adapter;
     bool writes = !transfer->messages[transfer->count - 1].read;
     adapter->expected_ns = adapter->clock_ns();
-    unlock_and_send_event(adapter);
+    adapter_unlock(adapter);
     int error = adapter->transfer(&adapter->link, transfer);
     pthread_mutex_lock(&adapter->lock);
 
@@ -170,7 +170,7 @@ static void *run_thread(void *argument)
     while (!adapter->quits) {
         int64_t due_ns = adapter_run(adapter);
         if (adapter->owes_event) {
-            unlock_and_send_event(adapter);
+            adapter_unlock(adapter);
             pthread_mutex_lock(&adapter->lock);
             continue;
         }
@@ -261,7 +261,10 @@ bool ledd_adapter_take_news(struct ledd_adapter *adapter, struct ledd_news *news
         chip->has_news = chip->news.lost_power = chip->news.strobe_ended = false;
         chip->news.faults = 0;
     }
-    pthread_mutex_unlock(&adapter->lock);
+    if (chip && chip->dirty_since_ns != LEDD_NEVER)
+        adapter_unlock_and_wake(adapter);
+    else
+        pthread_mutex_unlock(&adapter->lock);
     return chip != NULL;
 }
 

@@ -121,7 +121,11 @@ static int64_t issue_ticket(struct ledd_chip *chip)
     chip->dirty_since_ns = earlier(chip->dirty_since_ns, chip->adapter->clock_ns());
     if (!chip->news.online)
         chip_go_offline(chip, chip->news.error);
-    adapter_unlock_and_wake(chip->adapter);
+    /* Unread news means a burst of calls. Taking it wakes the thread, once for all of them. */
+    if (chip->has_news && chip->strobe_state != STROBE_WANTED)
+        adapter_unlock(chip->adapter);
+    else
+        adapter_unlock_and_wake(chip->adapter);
     return ticket;
 }
 

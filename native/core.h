@@ -201,6 +201,8 @@ int64_t adapter_run(struct ledd_adapter *adapter);
 /* With the lock held, which it lets go meanwhile. Returns 0 or an errno. */
 int adapter_transfer(struct ledd_chip *chip, struct ledd_transfer *transfer);
 bool adapter_owes_flash_off(const struct ledd_adapter *adapter, const struct ledd_chip *except);
+/* Both also write the eventfd, if there is news. */
+void adapter_unlock(struct ledd_adapter *adapter);
 void adapter_unlock_and_wake(struct ledd_adapter *adapter);
 
 #endif

@@ -182,6 +182,7 @@ struct ledd_adapter *ledd_adapter_new(int event_fd, bool traces);
 /* Takes fd over and closes the one before. -1 leaves the chips offline with `error`. */
 void ledd_adapter_attach(struct ledd_adapter *adapter, enum ledd_transport transport, int fd,
                          bool batches, int error);
+/* Must follow each event: while a chip has unread news, its new submissions may wait. */
 bool ledd_adapter_take_news(struct ledd_adapter *adapter, struct ledd_news *news);
 bool ledd_adapter_take_trace(struct ledd_adapter *adapter, struct ledd_trace *trace);
 /* How long the thread has been in one transfer or behind its deadline. Does not wake it. */

@@ -44,7 +44,7 @@ class Group:
         self.chips = list(dict.fromkeys(self.lane_chips))
         self.own = Setting(*self.scale.default())
         self.confirmed = self.own  # the last setting that the chips took
-        self.overlays: list[Layer] = []  # the oldest first
+        self.overlays: list[Layer] = []  # the winner first
         self.strobe: Request | None = None
         self.showing = Showing(0, self.scale.codes(0))
         self.lease: Lease | None = None
@@ -52,10 +52,14 @@ class Group:
 
     def layers(self) -> list[Layer]:
         """The live layers, the winner first."""
-        layers = sorted(self.overlays, key=lambda layer: layer.request.options.priority)
         if (request := self.own.request) and not request.has_ended:
-            layers.insert(0, request.layers[self])
-        return layers[::-1]
+            return [*self.overlays, request.layers[self]]
+        return self.overlays.copy()
+
+    def add_overlay(self, layer: Layer) -> None:
+        priority = layer.request.options.priority
+        above = sum(other.request.options.priority > priority for other in self.overlays)
+        self.overlays.insert(above, layer)
 
     def requests(self) -> list[Request]:
         requests = [layer.request for layer in self.layers()]

@@ -137,7 +137,7 @@ def render(group: Group, now_ns: int, *, suspended: bool) -> None:
     """Leaves the changes with the group's chips, for their next flush."""
     if group.is_retired:
         return
-    layers = group.layers() if group.overlays or group.own.request else []
+    layers = group.layers()
     winner = layers[0] if layers else None
     if not group.own.enabled or (suspended and group.config.is_lamp and not group.config.stay_lit):
         _show_level(group, 0, group.scale.codes(0))

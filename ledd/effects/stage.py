@@ -122,7 +122,7 @@ class Stage:
         self.requests[request.id] = request
         if request.options.priority:
             for group, layer in request.layers.items():
-                group.overlays.append(layer)
+                group.add_overlay(layer)
 
     def _remove(self, request: Request) -> list[Group]:
         """Returns the groups on which the request still lay."""

@@ -93,12 +93,15 @@ class Adapter:
         if not self._stall_timer:
             self._stall_timer = self._loop.call_later(STALL_S, self._check_stall)
 
+    def _has_waiting_calls(self) -> bool:
+        return any(port.waiting for port in self.ports.values())
+
     def _check_stall(self) -> None:
         self._stall_timer = None
         if self.stalled_s() > STALL_S / 2:
             for port in self.ports.values():
                 port.give_up()
-        elif any(port.waiting for port in self.ports.values()):
+        elif self._has_waiting_calls():
             self.watch_for_stall()
 
     def take_news(self) -> None:
@@ -112,7 +115,7 @@ class Adapter:
             if port.online != was_online:
                 self._reopen_while_silent()
             # An idle daemon keeps no timer, so it never wakes.
-            if self._stall_timer and not any(port.waiting for port in self.ports.values()):
+            if self._stall_timer and not port.waiting and not self._has_waiting_calls():
                 self._stall_timer.cancel()
                 self._stall_timer = None
 

@@ -53,7 +53,7 @@ class Dispatcher:
 
     def _serve(self, message: Any, caller: Caller | None) -> None:
         try:
-            node, method = self._find(message)
+            node, method = self._route(message)
             if method is standard.SET:
                 self._set(message)
             elif not node:
@@ -68,6 +68,14 @@ class Dispatcher:
         except Exception:
             log.exception("internal error in %s", message.member)
             self._answer(message, "", [], Failed("internal error: see ledd's log"))
+
+    def _route(self, message: Any) -> tuple[Node | None, Method]:
+        if not (node := self._objects.by_path.get(message.path)):
+            return self._find(message)
+        key = message.interface, message.member, message.signature
+        if not (route := node.routes.get(key)):
+            route = node.routes[key] = self._find(message)
+        return route
 
     def _find(self, message: Any) -> tuple[Node | None, Method]:
         """The node is None for a method of the standard interfaces."""

@@ -10,7 +10,7 @@ from . import names
 from .chip import CHIP
 from .connection import Connection
 from .group import interfaces_of
-from .interface import SIGNALLED, Interface
+from .interface import SIGNALLED, Interface, Method
 from .library import Message, Variant
 from .templates import Template, is_fixed
 
@@ -26,6 +26,7 @@ class Node:
             (interface, [(n, p) for n, p in interface.properties.items() if p.changes == SIGNALLED])
             for interface in self.interfaces.values()
         ]
+        self.routes: dict[object, tuple[Node | None, Method]] = {}  # of the calls that it has had
         self._announced: dict[str, object] = {}
         self._templates: dict[tuple[str, ...], Template | None] = {}
         self.take_changes()

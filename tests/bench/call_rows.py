@@ -4,12 +4,11 @@ from harness import BASELINES, BUILT, one_led_groups, report
 
 
 async def calls(bench, rounds):
-    def measure(*, in_flight=(1, 64)):
+    def measure():
         bench.numbers(BUILT / "caller", 1, 300)
         round_trip_ns, _ = bench.numbers(BUILT / "caller", 1, 4000)
-        return round_trip_ns / 1e3, 64 in in_flight and bench.numbers(BUILT / "caller", 64, 20000)[
-            1
-        ]
+        _, calls_per_s = bench.numbers(BUILT / "caller", 64, 15000)
+        return round_trip_ns / 1e3, calls_per_s
 
     runs = {"dbus-next": [], "dbus-fast": [], "python": [], "c": []}
     for _ in range(rounds):
@@ -17,7 +16,7 @@ async def calls(bench, rounds):
             async with bench.ledd({"c": bench.chip("ltc3220")}, one_led_groups("c", 1), library):
                 runs[library].append(measure())
         with bench.running(*BASELINES, "store_service"):
-            runs["python"].append(measure(in_flight=[1]))
+            runs["python"].append(measure())
         with bench.running(BUILT / "store_service"):
             runs["c"].append(measure())
     trips, rates = ({name: [run[n] for run in side] for name, side in runs.items()} for n in (0, 1))

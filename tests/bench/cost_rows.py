@@ -5,7 +5,7 @@ import json
 import sys
 import time
 
-from harness import BASELINES, one_led_groups, processor_ns, report, status_kb, wake_ups
+from harness import BASELINES, BUILT, one_led_groups, processor_ns, report, status_kb, wake_ups
 
 _SPAN_S = 3
 
@@ -22,7 +22,7 @@ async def breathing(bench, rounds):
         ("as one group", {"g1": 'leds = "c:1-18"'}),
         ("each with its own period", one_led_groups("c", 18)),
     ):
-        ours, baseline = [], []
+        ours, baseline, floor = [], [], []
         for _ in range(rounds):
             async with bench.ledd({"c": bench.chip("ltc3220")}, groups) as client:
                 for number, name in enumerate(groups):
@@ -35,7 +35,13 @@ async def breathing(bench, rounds):
             command, script = (*BASELINES, "replay", bench.adapter()), json.dumps(writes).encode()
             [spent_ns] = bench.numbers(*command, env=bench.adapter_env, input=script)
             baseline.append(spent_ns / 1e6 / span_s)
+            period_ns = int(span_s * 1e9 / len(transfers))
+            with bench.running(
+                BUILT / "bare_loop", str(period_ns), "100000", says_ready=False
+            ) as loop:
+                floor.append(await _busy_ms(loop.pid))
         report(f"18 LEDs breathing {what}: asyncio and smbus2", "ms/s", ours, baseline, at_most=0.1)
+        report("The same: a bare C loop that wakes as often", "ms/s", ours, floor)
 
 
 async def transfers(bench, rounds):
@@ -95,9 +101,7 @@ async def sleeping(bench, rounds):
 
 
 async def start_up(bench, rounds):
-    imports = (
-        "import asyncio, dbus_next.aio, ledd.engine._native, time; print(flush=True); time.sleep(9)"
-    )
+    imports = "import asyncio, dbus_next.aio, ledd.engine._native, time; print(); time.sleep(9)"
     chips = {"a": bench.chip("ltc3220"), "b": bench.chip("ltc3207-1"), "c": bench.chip("ltc3209-1")}
     chips["d"] = bench.chip("mp3313", keys=", ovp_volts = 30")
     groups = one_led_groups("a", 3) | one_led_groups("b", 2, 4)
@@ -109,7 +113,7 @@ async def start_up(bench, rounds):
             await asyncio.sleep(0.1)
             ours_kb = status_kb(client.pid, "VmRSS")
         before_s = time.monotonic()
-        with bench.running(sys.executable, "-c", imports) as python:
+        with bench.running(sys.executable, "-uc", imports) as python:
             baseline_ms.append((time.monotonic() - before_s) * 1e3)
             more_mb.append((ours_kb - status_kb(python.pid, "VmRSS")) / 1e3)
     report("Start to bus name: Python with the imports", "ms", ours_ms, baseline_ms, at_most=2)
