@@ -5,6 +5,8 @@ PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
 SYSTEM_PACKAGES := PYTHON='$(PYTHON)' sh .ci/system-packages
+# The tests start ledd some 500 times, and would otherwise compile it each time.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: all demo test lint fuzz bench test-vm clean install uninstall \
 	packages-build packages-demo packages-test packages-fuzz packages-vm
