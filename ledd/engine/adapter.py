@@ -12,6 +12,7 @@ _FIRST_REOPEN_S = 0.05
 _MAX_REOPEN_S = 5.0
 # Longer than the 1 s after which most adapters report a stuck bus themselves.
 STALL_S = 2.0
+_SECOND_LOOK_S = 0.1
 _chip_ids = itertools.count(1)
 
 
@@ -96,13 +97,17 @@ class Adapter:
     def _has_waiting_calls(self) -> bool:
         return any(port.waiting for port in self.ports.values())
 
-    def _check_stall(self) -> None:
+    def _check_stall(self, looked_before: bool = False) -> None:
         self._stall_timer = None
-        if self.stalled_s() > STALL_S / 2:
+        if self.stalled_s() <= STALL_S / 2:
+            if self._has_waiting_calls():
+                self.watch_for_stall()
+        elif looked_before:
             for port in self.ports.values():
                 port.give_up()
-        elif self._has_waiting_calls():
-            self.watch_for_stall()
+        else:
+            # If the whole process was frozen, the thread has yet to get its turn.
+            self._stall_timer = self._loop.call_later(_SECOND_LOOK_S, self._check_stall, True)
 
     def take_news(self) -> None:
         while self._trace and lib.ledd_adapter_take_trace(self.native, self._trace):

@@ -2,6 +2,7 @@
 
 import asyncio
 import errno
+import signal
 
 import pytest
 from pytest import approx
@@ -90,6 +91,19 @@ async def test_a_stuck_adapter_holds_up_no_other(start):
     await rig.chip("keys").becomes("Online", True)
     await rig.chip("lid").becomes("Online", True)
     await rig.reaches("keys:1", 0)
+
+
+async def test_a_frozen_daemon_does_not_take_its_chips_for_stuck(start):
+    rig = await start(THREE)
+    rig.sim.configure_adapter("/dev/i2c-1", stuck=True)
+    call = asyncio.create_task(rig.group("a").set("Brightness", 63))
+    await rig.group("c").set("Brightness", 1)
+    rig.daemon.send_signal(signal.SIGSTOP)
+    await asyncio.sleep(2.1)  # longer than ledd waits for a transfer
+    rig.sim.configure_adapter("/dev/i2c-1", stuck=False)
+    rig.daemon.send_signal(signal.SIGCONT)
+    await call
+    assert (rig.ma("keys:1"), rig.chip("keys").changes()) == (20, [])
 
 
 @pytest.mark.parametrize("refusal", [errno.EOPNOTSUPP, errno.EINVAL])
