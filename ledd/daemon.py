@@ -178,8 +178,10 @@ async def serve(settings: Settings, config: BoardConfig) -> int:
     for number in (signal.SIGTERM, signal.SIGINT):
         loop.add_signal_handler(number, lambda: None if stop.done() else stop.set_result(None))
     loop.add_signal_handler(signal.SIGHUP, hangups.set)
+    blocked = signal.pthread_sigmask(signal.SIG_SETMASK, ())
 
     with contextlib.ExitStack() as stack:
+        stack.callback(signal.pthread_sigmask, signal.SIG_SETMASK, blocked)
         try:
             connection = await Connection.open(session=settings.session)
             # Before any chip is touched. The name itself is taken last.

@@ -61,6 +61,10 @@ def main() -> int:
             os.write(1, "".join(f"{line}\n" for line in describe(config, simulated=mock)).encode())
         return 0
 
+    import signal
+
+    # These wait while the event loop is not there to take them, before it starts and after.
+    signal.pthread_sigmask(signal.SIG_BLOCK, (signal.SIGTERM, signal.SIGINT, signal.SIGHUP))
     import asyncio
 
     from .daemon import Settings, serve

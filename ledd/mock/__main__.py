@@ -75,6 +75,8 @@ def main(arguments: list[str]) -> int:
         with suppress(BrokenPipeError):  # the parent is gone already, so stdin has ended too
             os.write(sys.stdout.fileno(), b"ready\n")
         server.run()
+    # Python drops its handlers as it exits, and a late SIGTERM would become the exit status.
+    signal.signal(signal.SIGTERM, signal.SIG_IGN)
     return 0
 
 

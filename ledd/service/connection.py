@@ -63,7 +63,13 @@ async def library_bus(*, session: bool, address: str | None = None, unix_fds: bo
     kind = BusType.SESSION if session else BusType.SYSTEM
     try:
         async with asyncio.timeout(_CONNECT_TIMEOUT_S):
-            return await MessageBus(address, kind, negotiate_unix_fd=unix_fds).connect()
+            bus = MessageBus(address, kind, negotiate_unix_fd=unix_fds)
+            # Unread, the library's own report of a lost bus is logged as a traceback.
+            bus._disconnect_future.add_done_callback(lambda lost: lost.exception())
+            await bus.connect()
+            # After one more round trip the library holds no half-read greeting.
+            await bus.call(Message(DBUS, DBUS_PATH, DBUS, "GetId"))
+            return bus
     except Exception as error:  # the libraries share no base class for their errors
         reason = getattr(error, "strerror", None) or str(error) or "no answer"
         text = f"cannot reach the {kind.name.lower()} bus: {reason}"
@@ -88,8 +94,6 @@ class Connection:
     async def open(cls, *, session: bool, address: str | None = None) -> "Connection":
         """Raises BusError."""
         bus = await library_bus(session=session, address=address)
-        # After one more round trip the library holds no half-read greeting.
-        await bus.call(Message(DBUS, DBUS_PATH, DBUS, "GetId"))
         loop = asyncio.get_running_loop()
         loop.remove_reader(bus._fd)
         loop.remove_writer(bus._fd)

@@ -1,13 +1,18 @@
 """What each chip is told at start-up, and how the daemon starts and exits."""
 
 import asyncio
+import re
 import signal
+import sys
+from pathlib import Path
 
 import pytest
 from pytest import approx
 from support.boards import CAMERA, KEYS, LTC3207, LTC3209, LTC3220, MP3313, board, ltc3220_ma, panel
 from support.client import refused, until
 from support.rig import now_ns
+
+from ledd.testing import processes
 
 
 @pytest.mark.parametrize(
@@ -199,3 +204,41 @@ async def test_the_trace_decodes_each_transfer(start):
     rig = await start(KEYS, "--trace")
     await rig.group("one").set("Brightness", 40)
     assert "05 28 (ULED5: mode=0 level=40)" in rig.log
+
+
+def _is_in_mask(pid, mask, number):
+    [line] = re.findall(rf"{mask}:\s+(\w+)", Path(f"/proc/{pid}/status").read_text())
+    return int(line, 16) >> (number - 1) & 1
+
+
+async def test_signals_while_it_starts_and_exits_do_not_kill_it(prepare):
+    rig = prepare(KEYS)
+    rig.daemon = daemon = rig.spawn(sys.executable, "-m", "ledd", *rig.arguments)
+    masks = "SigBlk", "SigCgt"
+    await until(lambda: any(_is_in_mask(daemon.pid, mask, signal.SIGHUP) for mask in masks))
+
+    def has_exited():
+        daemon.send_signal(signal.SIGHUP)
+        daemon.send_signal(signal.SIGTERM)
+        return daemon.poll() is not None
+
+    await until(has_exited)
+    assert daemon.returncode == 0
+
+
+async def test_a_bus_that_hangs_up_while_it_connects_is_one_error(prepare):
+    rig = prepare(KEYS)
+    path = rig.dir / "short-lived"
+
+    async def greet_and_hang_up(reader, writer):
+        await reader.readline()
+        writer.write(b"OK " + b"0" * 32 + b"\r\n")
+        await reader.readuntil(b"Hello")
+        writer.close()
+
+    async with await asyncio.start_unix_server(greet_and_hang_up, path):
+        buses = processes.bus_environment(f"unix:path={path}")
+        result = await asyncio.to_thread(rig.ledd, env=buses)
+    assert result.returncode == 1
+    assert result.stderr.startswith("ledd: error: cannot reach the session bus")
+    assert result.stderr.count("\n") == 1
