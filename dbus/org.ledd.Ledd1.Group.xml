@@ -40,6 +40,16 @@
     <method name="Stop">
       <arg name="id" type="u" direction="in"/>
     </method>
+    <!-- The level that setting Percent to this would give. Changes nothing. -->
+    <method name="LevelForPercent">
+      <arg name="percent" type="d" direction="in"/>
+      <arg name="level" type="u" direction="out"/>
+    </method>
+    <!-- The highest level at which no LED draws more than this. Changes nothing. -->
+    <method name="LevelForMilliamps">
+      <arg name="milliamps" type="d" direction="in"/>
+      <arg name="level" type="u" direction="out"/>
+    </method>
     <!-- Once for each id that this group gave out: finished, stopped, replaced, owner-left or
          failed. -->
     <signal name="EffectEnded">

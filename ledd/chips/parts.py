@@ -211,5 +211,12 @@ class Model(NamedTuple):
     pin: Pin | None = None
     conflicts: Callable[[Mapping[str, Value]], Mapping[str, str]] | None = None  # key: why
 
+    def usual_driver(self) -> Driver:
+        """With each setting at its default, or else its first choice."""
+        usual = {
+            s.key: next(iter(s.choices)) if s.default is None else s.default for s in self.settings
+        }
+        return self.driver(usual, Wiring())
+
     def decode(self, address: int, byte: int) -> dict[str, int]:
         return {field.name: field.read(byte) for field in self.fields if field.address == address}

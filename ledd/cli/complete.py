@@ -29,9 +29,7 @@ async def _live_names(kinds: set[str], *, session: bool) -> list[str]:
 
 
 def _faults() -> list[str]:
-    from .scales import usual_driver
-
-    readbacks = (usual_driver(model).readback for model in MODELS.values())
+    readbacks = (model.usual_driver().readback for model in MODELS.values())
     return [fault for readback in readbacks if readback for fault in readback.faults]
 
 

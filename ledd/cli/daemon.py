@@ -12,6 +12,7 @@ from ..service.library import Variant
 from ..text import printable
 from .board import Board, Properties
 from .errors import CommandError
+from .values import Amount
 
 _CALL_TIMEOUT_S = 25
 _ABSENT = ("ServiceUnknown", "NameHasNoOwner", "NoReply")
@@ -84,6 +85,17 @@ class Daemon:
 
     async def call_group(self, group: Properties, member: str, *body: object) -> Any:
         return await self.call(names.group_path(group["Name"]), names.GROUP, member, *body)
+
+    async def level(self, group: Properties, amount: Amount) -> int:
+        if amount.unit == "%":
+            percent = amount.percent(group["Percent"])
+            return int(await self.call_group(group, "LevelForPercent", "d", percent))
+        if amount.unit == "ma":
+            return int(await self.call_group(group, "LevelForMilliamps", "d", amount.number))
+        name, top = group["Name"], group["MaxBrightness"]
+        if (level := amount.steps(group["Brightness"], top)) > top:
+            raise CommandError(f"the level is {level}, but group {name} goes from 0 to {top}")
+        return level
 
     async def set(self, group: Properties, name: str, signature: str, value: object) -> None:
         interface = names.COLOR if name == "Color" else names.GROUP

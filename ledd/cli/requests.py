@@ -8,8 +8,7 @@ from ..text import near_miss, quoted
 from .board import Board, Properties
 from .daemon import Daemon
 from .errors import CommandError
-from .scales import Levels
-from .wish import Wish
+from .wish import LevelOf, Wish
 
 _SIGNATURES = {"FadeTo": "uu", "Blink": "uu", "Breathe": "u", "Play": "a(uu)"}
 _VARIANT_TYPES = {bool: "b", int: "u", str: "s", list: "as"}
@@ -20,16 +19,21 @@ def variants(options: Mapping[str, Any]) -> dict[str, Any]:
     return {name: Variant(_VARIANT_TYPES[type(value)], value) for name, value in options.items()}
 
 
-def _group_calls(board: Board, wish: Wish) -> list[_Call]:
+async def _levels_on(daemon: Daemon, group: Properties, wish: Wish) -> LevelOf:
+    return {amount: await daemon.level(group, amount) for amount in wish.amounts()}.__getitem__
+
+
+async def _group_calls(daemon: Daemon, board: Board, wish: Wish) -> list[_Call]:
     only_rgb = ("Color", "RGB group") if "color" in wish.options else ()
     calls: list[_Call] = []
     for group in board.offline_first(board.select_groups(wish.groups or "", *only_rgb)):
-        level_of = Levels(board, group)
+        level_of = await _levels_on(daemon, group, wish)
         calls.append((group, wish.arguments_on(level_of), wish.options_on(level_of)))
     return calls
 
 
-def _pattern_calls(board: Board, wish: Wish, patterns: list[str]) -> list[_Call]:
+async def _pattern_calls(daemon: Daemon, board: Board, wish: Wish) -> list[_Call]:
+    patterns = await daemon.manager_property("Patterns")
     if wish.pattern not in patterns:
         hint = near_miss(wish.pattern, patterns) or f"; there are {', '.join(patterns)}"
         if wish.pattern in board.groups:
@@ -40,7 +44,7 @@ def _pattern_calls(board: Board, wish: Wish, patterns: list[str]) -> list[_Call]
     # One request for all the groups on which --brightness is the same level.
     by_peak: dict[int | None, dict[str, Any]] = {}
     for group in board.select_groups(wish.groups):
-        options = wish.options_on(Levels(board, group))
+        options = wish.options_on(await _levels_on(daemon, group, wish))
         by_peak.setdefault(options.get("brightness"), {**options, "groups": []})["groups"].append(
             group["Name"]
         )
@@ -49,11 +53,8 @@ def _pattern_calls(board: Board, wish: Wish, patterns: list[str]) -> list[_Call]
 
 async def start(daemon: Daemon, wish: Wish) -> list[int]:
     """The requests' ids. If one is refused, those before it are stopped."""
-    board = await daemon.board()
-    if wish.method == "PlayPattern":
-        calls = _pattern_calls(board, wish, await daemon.manager_property("Patterns"))
-    else:
-        calls = _group_calls(board, wish)
+    plan_calls = _pattern_calls if wish.method == "PlayPattern" else _group_calls
+    calls = await plan_calls(daemon, await daemon.board(), wish)
     ids: list[int] = []
     try:
         for group, arguments, options in calls:

@@ -3,12 +3,9 @@
 import re
 from argparse import ArgumentTypeError
 from collections.abc import Callable
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 from ..text import near_miss, quoted
-
-if TYPE_CHECKING:
-    from ..config.scale import Scale
 
 MAX_UINT32 = 2**32 - 1
 COLORS = {
@@ -44,16 +41,15 @@ class Amount(NamedTuple):
     def is_percent_step(self) -> bool:
         return self.is_change and self.unit == "%"
 
-    def level(self, scale: "Scale", own_level: int) -> int:
+    def percent(self, own_percent: float) -> float:
+        return min(max(self.number + own_percent * self.is_change, 0.0), 100.0)
+
+    def steps(self, own_level: int, max_level: int) -> int:
+        """The level, for an amount that is in neither percent nor milliamps."""
         if self.unit == "on":
-            return own_level or scale.max_level
-        if self.unit == "ma":
-            return scale.level_within(self.number)
-        if self.unit == "%":
-            percent = self.number + (scale.percent(own_level) if self.is_change else 0)
-            return scale.level_for_percent(min(max(percent, 0), 100))
+            return own_level or max_level
         if self.is_change:
-            return min(max(own_level + int(self.number), 0), scale.max_level)
+            return min(max(own_level + int(self.number), 0), max_level)
         return int(self.number)
 
 

@@ -30,6 +30,10 @@ class Wish(NamedTuple):
     steps: tuple[tuple[Amount, int], ...] = ()
     pattern: str = ""
 
+    def amounts(self) -> list[Amount]:
+        given = self.brightness, self.target, *(amount for amount, _ in self.steps)
+        return [amount for amount in dict.fromkeys(given) if amount]
+
     def arguments_on(self, level_of: LevelOf) -> list[Any]:
         """What the method takes before its options."""
         if self.steps:

@@ -1,5 +1,6 @@
 """A group's levels: as codes of its outputs, as milliamps, and as the eye sees them."""
 
+from bisect import bisect_left
 from collections.abc import Iterable
 from typing import NamedTuple
 
@@ -58,6 +59,15 @@ class Scale:
 
     def level_within(self, milliamps: float) -> int:
         return min(self._law.code_within(milliamps), self.max_level)
+
+    def level_with_each_within(self, milliamps: float) -> int:
+        """The highest level at which no LED draws more, whatever the colour."""
+        limits = [lane.led.output.law.code_within(milliamps) for lane in self.lanes]
+
+        def exceeds(level: int) -> bool:
+            return any(code > limit for code, limit in zip(self.codes(level), limits, strict=True))
+
+        return bisect_left(range(1, self.max_level + 1), True, key=exceeds)
 
     def percent(self, level: int) -> float:
         return lightness(self._law.milliamps(level) / self.max_ma)

@@ -1,4 +1,4 @@
-"""Calls that change a group's own setting at once."""
+"""Levels as callers give them, and the calls that change a group's own setting at once."""
 
 import math
 from collections.abc import Mapping
@@ -30,10 +30,20 @@ def set_many(stage: Stage, levels: Mapping[Group, int], done: Done) -> None:
     stage.commit({group: at_level(stage, group, n) for group, n in levels.items()}, None, done)
 
 
-def set_percent(stage: Stage, group: Group, percent: float, done: Done) -> None:
+def for_percent(group: Group, percent: float) -> int:
     if not 0 <= percent <= 100:
         raise InvalidArgs(f"Percent is {percent}, but must be from 0 to 100")
-    set_level(stage, group, group.scale.level_for_percent(percent), done, abs(percent))
+    return group.scale.level_for_percent(percent)
+
+
+def for_milliamps(group: Group, milliamps: float) -> int:
+    if not 0 <= milliamps < math.inf:
+        raise InvalidArgs(f"the current is {milliamps} mA, but must be a finite number from 0")
+    return group.scale.level_with_each_within(milliamps)
+
+
+def set_percent(stage: Stage, group: Group, percent: float, done: Done) -> None:
+    set_level(stage, group, for_percent(group, percent), done, abs(percent))
 
 
 def stepped(group: Group, change_percent: float) -> tuple[int, float]:

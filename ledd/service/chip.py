@@ -1,7 +1,5 @@
 """A chip's interface: .Chip."""
 
-import asyncio
-
 from ..effects.chip import Chip
 from . import names
 from .interface import CONSTANT, NOT_SIGNALLED, Call, Interface, Method, Property
@@ -9,7 +7,7 @@ from .interface import CONSTANT, NOT_SIGNALLED, Call, Interface, Method, Propert
 
 def _clear_faults(call: Call, chip: Chip) -> None:
     chip.faults.clear()
-    asyncio.get_running_loop().call_soon(call.done, None)
+    call.needs_no_write()
 
 
 CHIP = Interface(

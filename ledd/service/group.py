@@ -1,6 +1,6 @@
 """A group's interfaces: .Group, .Color and .Flash."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
 
@@ -12,7 +12,7 @@ from ..effects.options import Options, parse_options
 from . import names
 from .interface import CONSTANT, NOT_SIGNALLED, Call, Interface, Method, Property
 
-OPTIONS, ID = {"options": "a{sv}"}, {"id": "u"}
+OPTIONS, ID, _LEVEL = {"options": "a{sv}"}, {"id": "u"}, {"level": "u"}
 EFFECT_ENDED = {"EffectEnded": {"id": "u", "reason": "s"}}
 
 
@@ -46,6 +46,14 @@ def _play(call: Call, group: Group, steps: Any, options: Any) -> int:
 
 def _stop(call: Call, group: Group, id: int) -> None:
     calls.stop(call.stage, [group], call.caller, id, call.done)
+
+
+def _convert(
+    to_level: Callable[[Group, float], int], call: Call, group: Group, value: float
+) -> int:
+    level = to_level(group, value)
+    call.needs_no_write()
+    return level
 
 
 def _strobe(call: Call, group: Group, milliamps: int, ms: int, *, fires: bool) -> int:
@@ -83,6 +91,10 @@ GROUP = Interface(
         "Breathe": Method({"period_ms": "u", **OPTIONS}, ID, _breathe),
         "Play": Method({"steps": "a(uu)", **OPTIONS}, ID, _play),
         "Stop": Method(ID, {}, _stop),
+        "LevelForPercent": Method({"percent": "d"}, _LEVEL, partial(_convert, levels.for_percent)),
+        "LevelForMilliamps": Method(
+            {"milliamps": "d"}, _LEVEL, partial(_convert, levels.for_milliamps)
+        ),
     },
     signals=EFFECT_ENDED,
 )

@@ -1,5 +1,6 @@
 """How an interface is declared, and its introspection XML."""
 
+import asyncio
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any, NamedTuple
 
@@ -16,6 +17,10 @@ class Call(NamedTuple):
     stage: Stage
     caller: Caller
     done: Done  # sends the reply
+
+    def needs_no_write(self) -> None:
+        """The reply goes out once the method has returned its result."""
+        asyncio.get_running_loop().call_soon(self.done, None)
 
 
 class Property(NamedTuple):

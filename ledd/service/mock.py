@@ -1,6 +1,5 @@
 """A simulated chip's interface: .Mock."""
 
-import asyncio
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
@@ -27,7 +26,7 @@ def _asking(ask: Callable[..., Any]) -> Callable[..., Any]:
 def _acting(act: Callable[..., None]) -> Callable[..., None]:
     def run(call: Call, chip: Chip, *arguments: object) -> None:
         _asking(act)(chip, *arguments)
-        asyncio.get_running_loop().call_soon(call.done, None)
+        call.needs_no_write()
 
     return run
 

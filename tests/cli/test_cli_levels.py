@@ -1,6 +1,5 @@
 """Setting and reading, down to the simulated milliamps."""
 
-import asyncio
 import subprocess
 
 import pytest
@@ -9,39 +8,15 @@ from pytest import approx
 from support.boards import (
     KEYS,
     LTC3207,
-    LTC3209,
     LTC3220,
-    MP3313,
-    MP3313_LINEAR,
     board,
     ltc3220_ma,
     mp3313_exponential_ma,
 )
 
-from ledd.cli.daemon import connect
-from ledd.cli.scales import Levels
-from ledd.cli.values import amount
-from ledd.config.load import load_board
-from ledd.config.scale import Scale
 from ledd.testing import processes
 
-EVERY_LAW = board(
-    {
-        "keys": LTC3220,
-        "lid": LTC3207,
-        "camera": LTC3209 + ", rref_kohm = 21",
-        "curved": MP3313,
-        "straight": MP3313_LINEAR + ", address = 0x37",
-    },
-    {
-        "mixed": 'leds = ["keys:1", "lid:1"]',
-        "unlike": 'leds = ["lid:cam", "camera:aux"]',
-        "keys": 'leds = "keys:2", max_ma = 10',
-        "main": 'leds = "camera:main"',
-        "curved": 'leds = "curved:1", max_ma = 12',
-        "straight": 'leds = "straight:1-2"',
-    },
-)
+MIXED = board({"keys": LTC3220, "lid": LTC3207}, {"mixed": 'leds = ["keys:1", "lid:1"]'})
 
 
 def test_each_form_of_level(leddctl, ledd_mock):
@@ -61,18 +36,11 @@ def test_each_form_of_level(leddctl, ledd_mock):
     assert leddctl("get display") == "1\n"
 
 
-@pytest.mark.parametrize("ledd_board", [EVERY_LAW], ids=["every-law"])
-async def test_leddctl_and_the_daemon_agree_on_every_scale(leddctl, ledd_mock, tmp_path):
-    (tmp_path / "board.toml").write_text(EVERY_LAW)
-    async with connect(session=True, address=ledd_mock.bus_address) as daemon:
-        running = await daemon.board()
-    for name, group in load_board(str(tmp_path / "board.toml"), simulated=True).groups.items():
-        level_of, scale = Levels(running, running.groups[name]), Scale(group)
-        for n in range(101):
-            assert level_of(amount(f"{n}%")) == scale.level_for_percent(n)
-            if name not in ("mixed", "unlike"):
-                assert level_of(amount(f"{n / 4}mA")) == scale.level_within(n / 4)
-    assert "different currents" in await asyncio.to_thread(leddctl.fails, 1, "set mixed 5mA")
+@pytest.mark.parametrize("ledd_board", [MIXED], ids=["mixed"])
+def test_milliamps_hold_for_each_led_of_a_mixed_group(leddctl, ledd_mock):
+    leddctl("set mixed 5mA")
+    assert ledd_mock.milliamps("lid:1") == approx(27.5 * 11 / 63)
+    assert ledd_mock.milliamps("keys:1") == approx(20 * 11 / 63)
 
 
 @pytest.mark.parametrize(

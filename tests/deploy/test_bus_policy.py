@@ -50,6 +50,8 @@ READ = [
     (ROOT, f"{DBUS}.ObjectManager", "GetManagedObjects", "", []),
     (STATUS, f"{DBUS}.Properties", "Get", "ss", [f"{NAME}.Group", "Brightness"]),
     (CHIP, f"{DBUS}.Properties", "GetAll", "s", [f"{NAME}.Chip"]),
+    (STATUS, f"{NAME}.Group", "LevelForPercent", "d", [50.0]),
+    (STATUS, f"{NAME}.Group", "LevelForMilliamps", "d", [5.0]),
 ]
 LIGHT = [
     set_property("Group", "Brightness", "u", 5),
@@ -201,7 +203,8 @@ def test_the_lists_above_cover_every_method_and_writable_property(users):
                 offered |= {(interface.get("name"), member.get("name")) for member in members}
     listed = {
         tuple(body[:2]) if member == "Set" else (interface, member)
-        for _, interface, member, _, body in LIGHT + ADMINISTER
+        for _, interface, member, _, body in EVERY_CALL
+        if member == "Set" or interface.startswith(NAME)
     }
     assert offered == listed
 

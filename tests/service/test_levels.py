@@ -221,3 +221,17 @@ async def test_set_many_is_one_transfer_for_each_chip_or_nothing(start):
     await rig.manager.SetMany({"a": 1, "b": 2, "c": 255})
     assert rig.transfers("keys", since) == [["00 00", "01 01", "02 01", "09 02"]]
     assert rig.transfers("camera", since) == [["FF 00 04"]]
+
+
+async def test_percent_and_milliamps_convert_to_levels_and_change_nothing(start):
+    rig = await start(KEYS)
+    one, capped, since = rig.group("one"), rig.group("capped"), now_ns()
+    # 50% L* is 18.4% of the current, and a step is 20/63 mA.
+    assert [await one.LevelForPercent(p) for p in (0.0, 0.1, 50.0, 100.0)] == [0, 1, 12, 63]
+    assert [await one.LevelForMilliamps(ma) for ma in (0.0, 0.3, 5.0, 20.0)] == [0, 0, 15, 63]
+    assert await capped.LevelForMilliamps(1e9) == 31
+    for value in (-1.0, math.nan, math.inf):
+        for convert in (one.LevelForPercent, one.LevelForMilliamps):
+            with refused("InvalidArgs"):
+                await convert(value)
+    assert (rig.transfers("keys", since), one.changes()) == ([], [])

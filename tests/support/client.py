@@ -22,6 +22,8 @@ METHODS = {
         "Breathe": "ua{sv}",
         "Play": "a(uu)a{sv}",
         "Stop": "u",
+        "LevelForPercent": "d",
+        "LevelForMilliamps": "d",
     },
     "Flash": {"Strobe": "uu", "Arm": "uu"},
     "Manager": {

@@ -6,7 +6,6 @@ from ..daemon import Daemon
 from ..errors import CommandError, UsageError
 from ..output import say, short_leds
 from ..requests import variants
-from ..scales import Levels
 from ..values import COLORS, Amount
 
 _BLINK_MS = 200
@@ -31,7 +30,7 @@ async def identify(daemon: Daemon, arguments: Namespace) -> int:
             "priority": _TOP_PRIORITY,
             "hold": True,
             "timeout_ms": arguments.time,
-            "brightness": Levels(board, group)(_PEAK),
+            "brightness": await daemon.level(group, _PEAK),
             **({"color": COLORS["white"]} if "Color" in group else {}),
         }
         try:

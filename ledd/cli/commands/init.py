@@ -11,7 +11,6 @@ from ...chips.parts import Model, Setting
 from ...text import near_miss, quoted
 from ..errors import UsageError
 from ..output import short_leds
-from ..scales import usual_driver
 
 _GENTLE_MA = 5
 _HEADING = """\
@@ -47,7 +46,7 @@ def _chip_lines(name: str, model: Model, bus: int, address: int) -> Iterator[str
     unless_needed = "#" if address == model.addresses[0] else ""
     yield f"{unless_needed}address = {address:#04x}  # this model: {addresses}"
     yield "# budget_ma: the most for all its LEDs together; calls beyond it are refused"
-    yield f"#budget_ma = {int(usual_driver(model).continuous_ma)}"
+    yield f"#budget_ma = {int(model.usual_driver().continuous_ma)}"
     if model.pin:
         yield f"# {model.pin.key}: the line that drives its {model.pin.name.upper()} pin, if any"
         yield f'#{model.pin.key} = "{name.upper()}_{model.pin.name.upper()}"'
@@ -56,7 +55,7 @@ def _chip_lines(name: str, model: Model, bus: int, address: int) -> Iterator[str
 
 
 def _group_lines(name: str, chip: str, model: Model) -> Iterator[str]:
-    outputs = usual_driver(model).outputs
+    outputs = model.usual_driver().outputs
     first = next(iter(outputs.values()))
     together = [
         f"{chip}:{key}" for key, output in outputs.items() if output.channel == first.channel

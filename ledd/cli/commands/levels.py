@@ -5,7 +5,6 @@ from argparse import ArgumentTypeError, Namespace
 from .. import values
 from ..daemon import Daemon
 from ..errors import UsageError
-from ..scales import Levels
 from ..values import Amount
 
 
@@ -24,7 +23,7 @@ async def set_levels(daemon: Daemon, arguments: Namespace) -> None:
     board = await daemon.board()
     amounts = {g["Name"]: amount for text, amount in pairs for g in board.select_groups(text)}
     fixed = {name: amount for name, amount in amounts.items() if not amount.is_percent_step}
-    levels = {name: Levels(board, board.groups[name])(amount) for name, amount in fixed.items()}
+    levels = {name: await daemon.level(board.groups[name], fixed[name]) for name in fixed}
 
     if [amount.unit for amount in fixed.values()] == ["%"]:
         # So that it reads back as typed, and later steps start from there.

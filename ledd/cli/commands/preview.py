@@ -24,7 +24,6 @@ from ..board_file import read_board
 from ..errors import CommandError, UsageError
 from ..names import select
 from ..output import short_leds
-from ..scales import check_one_law
 from ..values import Amount
 from ..wish import Wish, wish_of
 
@@ -45,9 +44,11 @@ class _Subject:
             self.level = self.level_of(before)
 
     def level_of(self, amount: Amount) -> int:
+        if amount.unit == "%":
+            return self.scale.level_for_percent(amount.percent(self.scale.percent(self.level)))
         if amount.unit == "ma":
-            check_one_law(self.config.name, len({led.output.law for led in self.config.leds}) == 1)
-        level = amount.level(self.scale, self.level)
+            return self.scale.level_with_each_within(amount.number)
+        level = amount.steps(self.level, self.scale.max_level)
         return plan.check_level(self.scale, level, f"the level of group {self.config.name}")
 
 
