@@ -12,7 +12,7 @@ _FIRST_REOPEN_S = 0.05
 _MAX_REOPEN_S = 5.0
 # Longer than the 1 s after which most adapters report a stuck bus themselves.
 STALL_S = 2.0
-_SECOND_LOOK_S = 0.1
+_SECOND_LOOK_S = 0.5
 _chip_ids = itertools.count(1)
 
 
@@ -92,7 +92,7 @@ class Adapter:
 
     def watch_for_stall(self) -> None:
         if not self._stall_timer:
-            self._stall_timer = self._loop.call_later(STALL_S, self._check_stall)
+            self._stall_timer = self._loop.call_later(STALL_S - _SECOND_LOOK_S, self._check_stall)
 
     def _has_waiting_calls(self) -> bool:
         return any(port.waiting for port in self.ports.values())

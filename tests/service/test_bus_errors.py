@@ -100,8 +100,9 @@ async def test_a_frozen_daemon_does_not_take_its_chips_for_stuck(start):
     await rig.group("c").set("Brightness", 1)
     rig.daemon.send_signal(signal.SIGSTOP)
     await asyncio.sleep(2.1)  # longer than ledd waits for a transfer
-    rig.sim.configure_adapter("/dev/i2c-1", stuck=False)
     rig.daemon.send_signal(signal.SIGCONT)
+    await rig.group("c").set("Brightness", 2)
+    rig.sim.configure_adapter("/dev/i2c-1", stuck=False)
     await call
     assert (rig.ma("keys:1"), rig.chip("keys").changes()) == (20, [])
 

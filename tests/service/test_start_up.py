@@ -228,16 +228,18 @@ async def test_signals_while_it_starts_and_exits_do_not_kill_it(prepare):
 
 async def test_a_bus_that_hangs_up_while_it_connects_is_one_error(prepare):
     rig = prepare(KEYS)
-    path = rig.dir / "short-lived"
 
-    async def greet_and_hang_up(reader, writer):
-        await reader.readline()
-        writer.write(b"OK " + b"0" * 32 + b"\r\n")
-        await reader.readuntil(b"Hello")
+    async def relay(reader, writer):
+        while (data := await reader.read(4096)) and b"GetId" not in data:
+            writer.write(data)
         writer.close()
 
-    async with await asyncio.start_unix_server(greet_and_hang_up, path):
-        buses = processes.bus_environment(f"unix:path={path}")
+    async def pass_on_only_the_greeting(reader, writer):
+        bus_reader, bus_writer = await asyncio.open_unix_connection(rig.dir / "bus")
+        await asyncio.gather(relay(reader, bus_writer), relay(bus_reader, writer))
+
+    async with await asyncio.start_unix_server(pass_on_only_the_greeting, rig.dir / "relay"):
+        buses = processes.bus_environment(f"unix:path={rig.dir / 'relay'}")
         result = await asyncio.to_thread(rig.ledd, env=buses)
     assert result.returncode == 1
     assert result.stderr.startswith("ledd: error: cannot reach the session bus")
