@@ -23,6 +23,7 @@ class MockBoard:
             directory = stack.enter_context(tempfile.TemporaryDirectory(prefix="ledd-"))
             bus, self.bus_address = processes.start_bus(directory)
             stack.callback(processes.stop, bus)
+            stack.enter_context(processes.ended_with_us(bus))  # the daemon ends with its bus
             stack.callback(client.stop_board, client.start_board(directory))
             self._board = stack.enter_context(client.BoardClient(directory))
 

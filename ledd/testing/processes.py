@@ -5,7 +5,8 @@ import select
 import socket
 import subprocess
 import sys
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from xml.sax.saxutils import escape
 
 _START_TIMEOUT_S = 60
@@ -38,6 +39,17 @@ def stop(process: "subprocess.Popen[bytes]") -> int:
     except subprocess.TimeoutExpired:
         process.kill()
         return process.wait()
+
+
+@contextmanager
+def ended_with_us(process: "subprocess.Popen[bytes]") -> Iterator[None]:
+    """Ends the process if this one is killed meanwhile, which closes the pipe with no line."""
+    command = ["/bin/sh", "-c", 'read -r line || kill "$0"', str(process.pid)]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, start_new_session=True) as guard:
+        try:
+            yield
+        finally:
+            guard.communicate(b"\n")
 
 
 def start_bus(directory: str) -> tuple["subprocess.Popen[bytes]", str]:

@@ -1,9 +1,12 @@
 """`init`, the example boards, `ledd --check` and `--trace`, `sandbox` and `demo`."""
 
+import contextlib
 import os
 import re
+import select
 import signal
 import subprocess
+import sys
 import tomllib
 from pathlib import Path
 
@@ -127,3 +130,24 @@ def test_the_demo_in_a_terminal(alone):
         terminal.type("q")
         assert terminal.finish() == 0
         assert "\x1b[?1049l" in terminal.output
+
+
+def _children_of(pid):
+    for status in Path("/proc").glob("[0-9]*/status"):
+        with contextlib.suppress(OSError):
+            if f"\nPPid:\t{pid}\n" in status.read_text():
+                yield int(status.parent.name)
+
+
+def test_a_killed_mock_board_leaves_no_process_behind(tmp_path_factory):
+    script = "from ledd.testing import MockBoard; board = MockBoard(); print(); input()"
+    environment = {**os.environ, "TMPDIR": str(tmp_path_factory.mktemp("k"))}
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    with subprocess.Popen([sys.executable, "-uc", script], env=environment, **pipes) as owner:
+        assert owner.stdout.readline()
+        children = [os.pidfd_open(pid) for pid in _children_of(owner.pid)]
+        owner.kill()
+    assert len(children) >= 3
+    for child in children:
+        assert select.select([child], [], [], 30)[0]
+        os.close(child)
