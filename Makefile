@@ -4,6 +4,8 @@
 PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
+# The tests spend half their time waiting for light, so this suits even two cores.
+PYTEST := $(BIN)/pytest -n 4 --dist worksteal
 SYSTEM_PACKAGES := PYTHON='$(PYTHON)' sh .ci/system-packages
 # The tests start ledd some 500 times, and would otherwise compile it each time.
 unexport PYTHONDONTWRITEBYTECODE
@@ -18,9 +20,9 @@ demo: packages-demo $(VENV)/runtime.stamp
 	$(BIN)/leddctl demo
 
 test: packages-test $(VENV)/dev.stamp
-	$(MAKE) -C tests/native test
-	LEDD_DBUS_LIBRARY=dbus-next $(BIN)/pytest -n 2
-	LEDD_DBUS_LIBRARY=dbus-fast $(BIN)/pytest -n 2 tests/service
+	$(MAKE) -j 3 -C tests/native test
+	LEDD_DBUS_LIBRARY=dbus-next $(PYTEST)
+	LEDD_DBUS_LIBRARY=dbus-fast $(PYTEST) tests/service
 
 lint: $(VENV)/dev.stamp
 	$(BIN)/ruff check
