@@ -223,7 +223,7 @@ int64_t ledd_chip_strobe(struct ledd_chip *chip, const struct ledd_strobe *strob
     }
     chip->strobe = *strobe;
     chip->strobe_state = STROBE_WANTED;
-    chip->strobe_cancelled = chip->news.strobe_lit = false;
+    chip->strobe_cancelled = chip->news.strobe_lit = chip->news.strobe_cut = false;
     chip->news.strobe_on_ns = chip->news.strobe_off_ns = 0;
     return issue_ticket(chip);
 }

@@ -134,7 +134,8 @@ struct ledd_news {
     uint8_t faults;   /* every flag that was read since the last news */
     bool lost_power;
     bool strobe_ended;
-    bool strobe_lit;  /* of the latest strobe, as are the next two */
+    bool strobe_lit;  /* of the latest strobe, as are the next three */
+    bool strobe_cut;  /* because the chip had to be set up again */
     int64_t strobe_on_ns;
     int64_t strobe_off_ns;
 };

@@ -170,6 +170,18 @@ static int send_set_up(struct ledd_chip *chip)
     return error;
 }
 
+/* A chip that has ended its flash, for a fault or a loss of power, is not fired again. */
+static int keep_from_refiring(struct ledd_chip *chip, enum resync resync)
+{
+    if (chip->strobe_state != STROBE_BURNING || !chip->news.strobe_lit)
+        return 0;
+    chip->known_slots |= BIT(chip->spec.flash_slot);
+    if (resync != RESYNC_SET_UP)
+        return 0;
+    chip->strobe_cancelled = chip->news.strobe_cut = true;
+    return EINTR;
+}
+
 static int send_frame(struct ledd_chip *chip, enum resync *resync, struct frame *frame)
 {
     struct ledd_adapter *adapter = chip->adapter;
@@ -179,7 +191,8 @@ static int send_frame(struct ledd_chip *chip, enum resync *resync, struct frame 
 
     if (chip->spec.readable) {
         int error = poll_before_frame(chip, frame, resync);
-        if (error || (*resync == RESYNC_SET_UP && (error = send_set_up(chip))))
+        if (error || (error = keep_from_refiring(chip, *resync)) ||
+            (*resync == RESYNC_SET_UP && (error = send_set_up(chip))))
             return error;
         if (*resync == RESYNC_SET_UP)
             frame_compose(chip, adapter->clock_ns(), frame);

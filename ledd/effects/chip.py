@@ -206,7 +206,7 @@ class Chip:
         if news.faults and (readback := self.config.driver.readback):
             self.faults.take(readback, news.faults)
         if news.strobe_ended:
-            self.strobes.ended(news.strobe_on_ns, news.strobe_off_ns)
+            self.strobes.ended(news.strobe_on_ns, news.strobe_off_ns, was_cut=news.strobe_cut)
 
     def traced(self, trace: Trace) -> None:
         log.info("chip %s: %s", self.name, describe_transfer(self.config.model, trace))

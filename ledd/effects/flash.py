@@ -138,11 +138,11 @@ class Strobes:
         if self.request:
             await self._over.wait()
 
-    def ended(self, on_ns: int, off_ns: int) -> None:
+    def ended(self, on_ns: int, off_ns: int, *, was_cut: bool) -> None:
         """The cool-down follows from how long it really burned."""
         chip, request = self._chip, self.request
         assert request and request.source
-        group, reason = request.source, self._reason
+        group, reason = request.source, "failed" if was_cut else self._reason
         rest_ns = max(_REST_PER_FLASH * (off_ns - on_ns), _MIN_REST_NS) if on_ns else 0
         self._ready_ns = off_ns + rest_ns
         self.request = group.strobe = None

@@ -34,6 +34,7 @@ class News(Protocol):
     lost_power: bool
     strobe_ended: bool
     strobe_lit: bool
+    strobe_cut: bool
     strobe_on_ns: int
     strobe_off_ns: int
 
