@@ -160,8 +160,10 @@ class Daemon:
         try:
             config = load_board(self._settings.config_path, simulated=self._settings.mock)
             if self._simulation:
-                self._simulation.wire(config)
+                self._simulation.wire(config, replacing=self._board.config)
             await self._board.configure(config, self._saver.lights if self._saver else {})
+            if self._simulation:
+                self._simulation.wire(config)
         except (BoardError, AdapterBusyError) as error:
             lines = error.lines if isinstance(error, BoardError) else [str(error.strerror)]
             log.error("not reloaded, so the old board keeps running:\n%s", "\n".join(lines))

@@ -26,7 +26,8 @@ bool change_is_valid(const struct ledd_change *change, const struct ledd_channel
     if (!change->timeline)
         return !handover->mode_bits;
     return change->codes && is_time(handover->from_ns) && is_time(handover->until_ns) &&
-           !(handover->mode_bits & level_mask) && !(handover->mode_bits && spec->lit_bits);
+           is_time(handover->lit_until_ns) && !(handover->mode_bits & level_mask) &&
+           !(handover->mode_bits && spec->lit_bits);
 }
 
 void channel_assign(struct channel *channel, const struct ledd_change *change, struct track *track)
@@ -81,6 +82,10 @@ void channel_update(struct channel *channel, const struct ledd_channel_spec *spe
         channel->mode_bits = must_leave ? 0 : handover->mode_bits;
         channel->moving = true;
         channel->due_ns = must_leave ? now_ns : handover->until_ns;
+        if (now_ns < handover->lit_until_ns) {
+            channel->mode_bits = 0;
+            channel->due_ns = earlier(handover->lit_until_ns, handover->until_ns);
+        }
     } else {
         follow_track(channel, spec, now_ns);
     }

@@ -105,6 +105,7 @@ struct ledd_handover {
     uint8_t mode_bits; /* 0 for no handover */
     bool restarts;     /* leave the timer before joining it, so that its cycle begins anew */
     bool one_shot;     /* cannot be joined again: after an error the engine plays the rest */
+    int64_t lit_until_ns; /* `code` shows steadily until then, whatever the timer's phase */
 };
 
 struct ledd_change {

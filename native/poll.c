@@ -114,9 +114,11 @@ int poll_before_frame(struct ledd_chip *chip, const struct frame *frame, enum re
     int64_t now_ns = chip->adapter->clock_ns();
     /* The last look before the chip goes dark keeps a fault from waiting there unseen. */
     bool polls = chip->awake && (chip->poll_due_ns <= now_ns || !frame->awake);
-    bool wakes = frame->awake && !chip->awake;
+    /* Any call to a dark chip looks: if it lost power, a set to 0 must put it out. */
+    bool is_called = chip->ticket != chip->news.written_ticket;
+    bool looks = !chip->awake && (frame->awake || is_called);
 
-    if (*resync == RESYNC_NONE && (polls || wakes)) {
+    if (*resync == RESYNC_NONE && (polls || looks)) {
         bool kept_power;
         if ((polls && (error = read_faults(chip))) ||
             (error = compare(chip, LEDD_WITNESS, chip->written, &kept_power)))

@@ -17,6 +17,7 @@ struct track {
     int64_t start_ns;
     int64_t end_ns;
     int64_t cycle_ns;
+    int64_t slope_ns;
     bool loops;
     unsigned users;
     int64_t asked_ns; /* its users ask at the same moments, so the last answer is kept */
@@ -70,6 +71,7 @@ int track_new(const struct ledd_timeline *timeline, const uint16_t *codes, int64
         return -ENOMEM;
     *track = (struct track){.start_ns = timeline->start_ns,
                             .end_ns = timeline->end_ns,
+                            .slope_ns = slope_ns,
                             .loops = timeline->loops,
                             .users = 1,
                             .asked_ns = -1,
@@ -191,11 +193,24 @@ static struct track_step find_step(const struct track *track, int64_t now_ns)
     return (struct track_step){code, track->end_ns, 0};
 }
 
+/* Where a curve ends more steeply than the chip's slope, the waypoints run ahead of it. */
+static uint16_t within_reach_of_end(const struct track *track, int64_t now_ns, uint16_t code)
+{
+    struct place place = locate(track, now_ns);
+    int64_t end_code = track->codes[place.span->to_rung];
+    int64_t left_ns = later(place.began_ns + place.span->duration_ns - now_ns, 0);
+    int64_t reach = left_ns / track->slope_ns + 1;
+    return (uint16_t)later(earlier(code, end_code + reach), end_code - reach);
+}
+
 struct track_step track_step(struct track *track, int64_t now_ns)
 {
-    if (now_ns != track->asked_ns)
-        track->answer = find_step(track, now_ns);
+    if (now_ns == track->asked_ns)
+        return track->answer;
     track->asked_ns = now_ns;
+    track->answer = find_step(track, now_ns);
+    if (track->slope_ns)
+        track->answer.code = within_reach_of_end(track, now_ns, track->answer.code);
     return track->answer;
 }
 

@@ -20,6 +20,7 @@ from .reset_pin import OpenPin
 from .stage import Stage, after_all, chips_of, flush
 
 _SETTLE_S = 3.0  # below logind's 5 s for a delay lock
+_STROBE_GRACE_S = 2.0  # all calls wait meanwhile
 
 
 class Light(NamedTuple):
@@ -64,6 +65,13 @@ async def _settle(chips: Collection[Chip]) -> None:
             if (wait_s := (sleeps_ns - time.monotonic_ns()) / 1e9) > 0:
                 await asyncio.sleep(wait_s)
                 await _outcome(lambda done: flush(chips, done))
+
+
+async def _let_strobe_finish(chip: Chip) -> None:
+    """Its room in the pulsed budget was worked out for the old groups."""
+    with contextlib.suppress(TimeoutError):
+        async with asyncio.timeout(_STROBE_GRACE_S):
+            await chip.strobes.wait_until_over()
 
 
 def _darken(chip: Chip) -> None:
@@ -144,6 +152,9 @@ class Board:
             if config.chips.get(chip.name) != chip.config or chip in (*leaving, *chips_of(changed))
         ]
         for chip in touched:
+            strobe = chip.strobes.request
+            if strobe and strobe.source not in changed and is_kept(chip):
+                await _let_strobe_finish(chip)
             chip.strobes.stop("stopped")
         await _settle(touched)
         for chip in leaving:

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Iterable, Mapping, Sequence
+from functools import partial
 
 from ..config.model import MAX_PRIORITY, Color
 from ..config.scale import Codes
@@ -85,6 +86,12 @@ def _fade_origin(group: Group, priority: int) -> tuple[int, Codes]:
     return group.light_of(beneath, time.monotonic_ns())
 
 
+def _end_at_once(stage: Stage, request: Request, done: Done, error: Refusal | None) -> None:
+    done(error)
+    if not error:
+        stage.events.effect_ended.emit(request, "finished")
+
+
 def fade(
     stage: Stage,
     group: Group,
@@ -105,9 +112,12 @@ def fade(
     if options.priority:
         return start(stage, request, {group: (effect, options.color)}, done)
 
-    request.layers[group] = Layer(request, effect, None, time.monotonic_ns())
-    setting = levels.at_level(stage, group, level, percent)._replace(color=color, request=request)
-    stage.commit({group: setting}, request, done)
+    setting = levels.at_level(stage, group, level, percent)._replace(color=color)
+    if ms or group.has_slope or options.engine == "hardware":
+        request.layers[group] = Layer(request, effect, None, time.monotonic_ns())
+        stage.commit({group: setting._replace(request=request)}, request, done)
+    else:
+        stage.commit({group: setting}, None, partial(_end_at_once, stage, request, done))
     return request.id
 
 

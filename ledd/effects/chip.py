@@ -199,6 +199,8 @@ class Chip:
                 self.strobes.stop("failed")
             self.events.chip_changed.emit(self)
         self.strobes.was_lit = news.strobe_lit
+        if news.faults or (news.strobe_ended and news.strobe_cut):
+            self.strobes.was_cut = True
 
     def after_answers(self, news: News) -> None:
         if news.lost_power:
@@ -206,7 +208,7 @@ class Chip:
         if news.faults and (readback := self.config.driver.readback):
             self.faults.take(readback, news.faults)
         if news.strobe_ended:
-            self.strobes.ended(news.strobe_on_ns, news.strobe_off_ns, was_cut=news.strobe_cut)
+            self.strobes.ended(news.strobe_on_ns, news.strobe_off_ns)
 
     def traced(self, trace: Trace) -> None:
         log.info("chip %s: %s", self.name, describe_transfer(self.config.model, trace))

@@ -77,6 +77,7 @@ class Strobes:
         self.request: Request | None = None
         self.milliamps = 0.0  # of all its LEDs, while one burns
         self.was_lit = False
+        self.was_cut = False  # by the chip: known only after the poll that follows the strobe
         self._reason = "finished"
         self._ready_ns = 0
         self._cooling_timer: asyncio.TimerHandle | None = None
@@ -122,7 +123,7 @@ class Strobes:
 
         self.request = group.strobe = request
         self.milliamps = flash_ma if fires else 0.0
-        self._reason = "finished"
+        self._reason, self.was_cut = "finished", False
         self._over.clear()
         self._ready_ns = time.monotonic_ns() + (1 + _REST_PER_FLASH) * ms * MS_NS
         chip.events.strobe_changed.emit()
@@ -138,11 +139,11 @@ class Strobes:
         if self.request:
             await self._over.wait()
 
-    def ended(self, on_ns: int, off_ns: int, *, was_cut: bool) -> None:
+    def ended(self, on_ns: int, off_ns: int) -> None:
         """The cool-down follows from how long it really burned."""
         chip, request = self._chip, self.request
         assert request and request.source
-        group, reason = request.source, "failed" if was_cut else self._reason
+        group, reason = request.source, self._reason
         rest_ns = max(_REST_PER_FLASH * (off_ns - on_ns), _MIN_REST_NS) if on_ns else 0
         self._ready_ns = off_ns + rest_ns
         self.request = group.strobe = None
@@ -154,7 +155,7 @@ class Strobes:
         def announce(error: Refusal | None) -> None:
             if not request.has_ended:
                 request.has_ended = True
-                chip.events.effect_ended.emit(request, reason)
+                chip.events.effect_ended.emit(request, "failed" if self.was_cut else reason)
 
         chip.flush(announce)
 

@@ -33,6 +33,7 @@ class Request:
         self.source = source  # the group that was called, or None for the manager
         self.layers: dict[Group, Layer] = {}
         self.has_ended = False
+        self.was_refused = False  # so its id was never given out
         self.timer: asyncio.TimerHandle | None = None
 
     def may_be_stopped_by(self, caller: Caller) -> bool:

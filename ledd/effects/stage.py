@@ -170,8 +170,10 @@ class Stage:
 
     def _roll_back(self, settings: Mapping[Group, Setting], request: Request | None) -> None:
         groups = list(request.layers if request else settings)
-        if request and not request.has_ended:
-            self._remove(request)
+        if request:
+            request.was_refused = True
+            if not request.has_ended:
+                self._remove(request)
         for group, setting in settings.items():
             if group.own is setting:
                 group.own = group.confirmed
@@ -215,7 +217,8 @@ class Stage:
         def announce(error: Refusal | None) -> None:
             for request in ending:
                 failed = error and reason == "finished"
-                self.events.effect_ended.emit(request, "failed" if failed else reason)
+                if not request.was_refused:
+                    self.events.effect_ended.emit(request, "failed" if failed else reason)
             done(error)
 
         self.show_and_tell(groups, announce)

@@ -88,7 +88,12 @@ class BlinkTimer:
         early_ns = effect.segments[1].duration_ns // 2 if options.repeat else 0
         until_ns = layer.end_ns if layer.end_ns == NEVER_NS else layer.end_ns - early_ns
         bits = self._timers.blink_bits
-        return Lease(layer, Handover(self._epoch_ns, until_ns, effect.peak, bits, restarts, False))
+        handover = Handover(self._epoch_ns, until_ns, effect.peak, bits, restarts, False)
+        on_ns, phase_ns = rate.on_ms * MS_NS, (now_ns - self._epoch_ns) % period_ns
+        if layer.is_new and not restarts and phase_ns > on_ns // 2:
+            # A blink starts lit, even if the timer that it joins is dark or about to be.
+            handover = handover._replace(lit_until_ns=now_ns + min(on_ns, period_ns - phase_ns))
+        return Lease(layer, handover)
 
     def stand_in(self, group: "Group", layer: Layer, now_ns: int) -> Lease:
         """The nearest blink to an endless effect, or the one that already runs."""

@@ -37,6 +37,7 @@ class Handover(NamedTuple):
     mode_bits: int
     restarts: bool
     one_shot: bool
+    lit_until_ns: int = 0
 
 
 class Change(NamedTuple):

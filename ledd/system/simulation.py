@@ -2,12 +2,13 @@
 
 import tempfile
 from collections.abc import Callable
+from typing import Any
 
 from ..config.model import BoardConfig, ChipConfig
 from ..mock import client
 
 
-def _describe(chip: ChipConfig, board: BoardConfig) -> dict[str, object]:
+def _describe(chip: ChipConfig, board: BoardConfig) -> dict[str, Any]:
     """The board's wiring, and the limits that the simulation is to hold us to."""
     leds = [(g, led) for g in board.groups.values() for led in g.leds if led.chip == chip.name]
     return {
@@ -20,6 +21,24 @@ def _describe(chip: ChipConfig, board: BoardConfig) -> dict[str, object]:
         "budget_ma": chip.budget_ma,
         "strong_pull_down": [led.output_name for g, led in leds if g.gpo == "strong-pull-down"],
         **{key: value for key, value in chip.settings.items() if key == "rref_kohm"},
+    }
+
+
+def _identity(chip: ChipConfig) -> tuple[str, int, str]:
+    return chip.bus, chip.address, chip.model.name
+
+
+def _either(old: dict[str, Any], new: dict[str, Any]) -> dict[str, Any]:
+    """The new chip, which may also do whatever the old one was allowed."""
+    limits = {
+        key: {n: max(old[key].get(n, 0), new[key].get(n, 0)) for n in {*old[key], *new[key]}}
+        for key in ("limits_ma", "flash_limits_ma")
+    }
+    return {
+        **new,
+        **limits,
+        "budget_ma": max(old["budget_ma"], new["budget_ma"]),
+        "strong_pull_down": sorted({*old["strong_pull_down"], *new["strong_pull_down"]}),
     }
 
 
@@ -64,8 +83,14 @@ class Simulation:
         self._directory = directory
         self.client = client.BoardClient(directory)
 
-    def wire(self, board: BoardConfig) -> None:
-        self.client.define([_describe(chip, board) for chip in board.chips.values()])
+    def wire(self, board: BoardConfig, replacing: BoardConfig | None = None) -> None:
+        """While a reload is `replacing` a board, that board's effects may still run."""
+        chips = {_identity(chip): _describe(chip, board) for chip in board.chips.values()}
+        if replacing:
+            for old in replacing.chips.values():
+                if new := chips.get(_identity(old)):
+                    chips[_identity(old)] = _either(_describe(old, replacing), new)
+        self.client.define(list(chips.values()))
 
     def device(self, bus: str) -> _SimulatedDevice:
         return _SimulatedDevice(self._directory, bus)

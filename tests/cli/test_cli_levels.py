@@ -101,6 +101,8 @@ def test_reports(leddctl, ledd_mock):
     assert "OFFLINE" in leddctl("status")
     assert "lid" in leddctl.fails(1, "fade keypad,logo 1")
     assert leddctl("get keypad") == "20\n"
+    assert "lid" in leddctl.fails(1, "blank *")
+    assert ledd_mock.milliamps("camera:main") == 0
 
 
 def test_the_buss_refusal_says_how_to_get_access(tmp_path_factory):

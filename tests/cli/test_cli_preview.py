@@ -88,3 +88,11 @@ def test_a_refused_preview_leaves_the_file_alone(alone, tmp_path):
     assert "kept.svg" in alone.fails(2, "preview sos --output", kept, "--config", kept)
     assert "cannot write" in alone.fails(1, "preview sos --output", tmp_path)
     assert kept.read_text() == "kept"
+
+
+@pytest.mark.parametrize("ms", [300, 400, 600])
+def test_a_fade_that_ends_steeper_than_the_slope_is_at_most_a_waypoint_late(alone, ms):
+    [line] = alone.json(f"preview fade display off {ms}ms --from max")["lines"]
+    currents = [ma for _, ma in line["points"]]
+    assert currents == sorted(currents, reverse=True)
+    assert next(time_ms for time_ms, ma in line["points"] if not ma) == approx(ms, abs=4)

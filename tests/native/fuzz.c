@@ -94,7 +94,8 @@ static void submit_or_preview(struct ledd_chip *chip)
     }
     if (form & 2)
         change.handover = (struct ledd_handover){
-            any_ns(bus.now_ns), any_ns(bus.now_ns), byte(), byte(), form & 4, form & 8};
+            any_ns(bus.now_ns), any_ns(bus.now_ns), byte(), byte(), form & 4, form & 8,
+            any_ns(bus.now_ns)};
     if (form & 16) {
         struct ledd_sample samples[64];
         struct ledd_channel_spec spec = any_channel();

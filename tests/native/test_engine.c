@@ -130,7 +130,8 @@ static void a_handover_sleeps_until_it_ends(struct ledd_adapter *adapter)
     struct ledd_chip *chip = add_chip(adapter, blind_spec(0x1c));
     const struct ledd_segment blink[] = {{625 * MS_NS, 9, 9}, {625 * MS_NS, 0, 0}};
     struct ledd_timeline timeline = timeline_of(blink, 2);
-    struct ledd_change change = {0, 0, &timeline, identity_codes, {0, LEDD_NEVER, 9, 0x40, 0, 0}};
+    struct ledd_change change = {0, 0, &timeline, identity_codes, {0}};
+    change.handover = (struct ledd_handover){.until_ns = LEDD_NEVER, .code = 9, .mode_bits = 0x40};
     ledd_chip_submit(chip, &change, 1, NULL);
     run_until(adapter, bus.now_ns + 3600000 * MS_NS);
     CHECK(bus.count == 1 && bus.log[0].value == 0x49 && bus.wakes == 0);

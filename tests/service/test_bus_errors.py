@@ -207,3 +207,12 @@ async def test_each_errno_at_every_transfer_ends_in_the_right_state(prepare, fam
     )
     if flash:
         await for_each_transfer(cool_down, lambda: on_all(lambda group: group.Strobe(50, 60)))
+
+
+async def test_a_request_that_is_stopped_and_then_refused_never_ends(start):
+    rig = await start(THREE)
+    a = rig.group("a")
+    await a.Stop(0)
+    rig.sim.set_present("keys", False)
+    error, _ = await asyncio.gather(a.Blink(100, 100), a.Stop(0), return_exceptions=True)
+    assert (error.name, a.signals("EffectEnded")) == ("org.ledd.Ledd1.Error.Offline", [])

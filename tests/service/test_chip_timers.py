@@ -257,3 +257,14 @@ async def test_enu_can_start_the_ramps(start):
     await rig.reaches("lid:2", 27.5)
     assert len(rig.history("lid:2")) > 30
     assert rig.currents_seen("lid:2")[0] == 0
+
+
+async def test_a_blink_that_joins_a_dark_timer_starts_lit(start):
+    rig = await start(KEYS)
+    await rig.group("one").Blink(625, 1875)
+    await until(lambda: lit_spans(rig.history("keys:5")), "the timer's dark time")
+    since = now_ns()
+    await rig.group("two").Blink(625, 1875, engine="hardware")
+    assert rig.writes("keys", since)[0] == "06 3F"
+    await until(lambda: rig.sim.registers("keys")[6] == 0x7F, "the blink bit")
+    assert rig.writes("keys", since) == ["06 3F", "06 7F"]

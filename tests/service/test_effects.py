@@ -42,6 +42,7 @@ async def test_a_fade_of_no_time_is_a_set(start):
     assert rig.writes("keys", since) == ["05 28"]
     assert await rig.client.ended(id) == "finished"
     assert await rig.group("one").get("Brightness", "Effect") == (40, "none")
+    assert [set(change) for change in rig.group("one").changes()] == [{"Brightness", "Percent"}] * 2
 
 
 async def test_a_retargeted_fade_goes_on_from_where_the_light_is(start):

@@ -131,3 +131,12 @@ async def test_reset_restores_an_mp3313_and_clears_its_faults(start, pin):
     await rig.reaches("panel:1", LIT_MA)
     assert 0 in rig.currents_seen("panel:1", since)
     assert "01 01" not in rig.writes("panel")
+
+
+@pytest.mark.parametrize("setting", [("Brightness", 0), ("Enabled", False)])
+async def test_asking_for_dark_puts_out_a_chip_that_lost_power_in_the_dark(start, setting):
+    rig = await start(panel())
+    await rig.chip("panel").PowerCycle()
+    await until(lambda: rig.ma("panel:1") > 25)
+    await rig.group("display").set(*setting)
+    assert rig.ma("panel:1") == 0

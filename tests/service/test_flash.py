@@ -220,17 +220,18 @@ async def test_start_up_ends_a_flash_with_its_first_write(prepare):
 
 
 @pytest.mark.parametrize(
-    ("keys", "mishap", "reason"),
+    ("keys", "mishap"),
     [
-        ("refresh_ms = 10", ("inject_fault", "panel", "led-short"), "finished"),
-        ("refresh_ms = 10", ("power_cycle", "panel"), "failed"),
-        ("fault_poll_ms = 10", ("power_cycle", "panel"), "failed"),
+        ("", ("inject_fault", "panel", "led-short")),
+        ("refresh_ms = 10", ("inject_fault", "panel", "led-short")),
+        ("refresh_ms = 10", ("power_cycle", "panel")),
+        ("fault_poll_ms = 10", ("power_cycle", "panel")),
     ],
 )
-async def test_a_flash_that_the_mp3313_ended_is_not_fired_again(start, keys, mishap, reason):
+async def test_a_flash_that_the_mp3313_ended_is_not_fired_again(start, keys, mishap):
     rig = await start(panel(keys, "flash_ma = 50, flash_max_ms = 800, default = 9"))
     id = await rig.group("display").Strobe(50, 800)
     getattr(rig.sim, mishap[0])(*mishap[1:])
-    assert await rig.client.ended(id) == reason
+    assert await rig.client.ended(id) == "failed"
     assert rig.writes("panel").count("17 F1") == 1
     await rig.reaches("panel:1", mp3313_linear_ma(9))

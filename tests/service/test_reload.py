@@ -100,3 +100,19 @@ async def test_a_chip_can_be_renamed_or_become_another_model(start):
     assert await rig.chip("b").get("Name") == "b"
     await reload(rig, board({"b": 'model = "ltc3209-1", bus = 1'}, {"g": 'leds = "b:main"'}))
     assert rig.ma("b:main") == approx(27.5 * 5 / 63, abs=0.11)
+
+
+async def test_moving_a_busy_group_is_no_violation(start):
+    files = [board({"keys": LTC3220}, {"a": f'leds = "keys:{n}"'}) for n in (1, 2)]
+    rig = await start(files[1])
+    for text in files * 5:
+        await rig.group("a").Breathe(8, curve="linear")
+        await reload(rig, text)
+    assert rig.sim.violations() == []
+
+
+async def test_an_unchanged_groups_strobe_outlasts_a_change_of_its_neighbour(start):
+    rig = await start(CAMERA)
+    id = await rig.group("flash").Strobe(400, 400)
+    await reload(rig, CAMERA.replace(':main"', ':main", max_ma = 5'))
+    assert await rig.client.ended(id) == "finished"

@@ -4,7 +4,7 @@ from argparse import ArgumentTypeError, Namespace
 
 from .. import values
 from ..daemon import Daemon
-from ..errors import UsageError
+from ..errors import CommandError, UsageError
 from ..values import Amount
 
 
@@ -45,5 +45,12 @@ async def set_color(daemon: Daemon, arguments: Namespace) -> None:
 
 
 async def set_enabled(daemon: Daemon, arguments: Namespace) -> None:
+    # One dead chip must not leave the others lit.
+    refusals = []
     for group in (await daemon.board()).select_groups(arguments.groups):
-        await daemon.set(group, "Enabled", "b", arguments.name == "unblank")
+        try:
+            await daemon.set(group, "Enabled", "b", arguments.name == "unblank")
+        except CommandError as error:
+            refusals.append(str(error))
+    if refusals:
+        raise CommandError("\n".join(dict.fromkeys(refusals)))
