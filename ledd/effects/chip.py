@@ -114,6 +114,8 @@ class Chip:
 
     def flush(self, done: Done) -> None:
         """Hands the changes and settings so far to the engine, to take effect at one instant."""
+        if self.faults.is_latched and self._is_switched_off():
+            self.faults.note_switched_off()
         settings = None
         if self._settings_changed:
             self._settings_changed = False
@@ -167,7 +169,13 @@ class Chip:
             if status.known_slots >> slot & 1
         }
 
+    def _is_switched_off(self) -> bool:
+        registers, asleep = self.registers(), self.config.driver.asleep
+        return all(f.read(registers.get(f.address, 0xFF)) == v for f, v in asleep.items())
+
     def milliamps(self) -> float:
+        if self.faults.is_latched:
+            return 0.0
         codes = self.port.status().codes
         return self.strobes.milliamps + sum(
             lane.milliamps(codes[lane.led.output.channel])

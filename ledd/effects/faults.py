@@ -22,7 +22,7 @@ class Faults:
         self.names: list[str] = []
         self._restarts = 0
         self._last_latch_s = 0.0
-        self._is_latched = False
+        self.is_latched = False
         self._timer: asyncio.TimerHandle | None = None
 
     def take(self, readback: Readback, flags: int) -> None:
@@ -34,11 +34,11 @@ class Faults:
                 log.warning("chip %s: fault: %s", chip.name, name)
                 chip.events.chip_changed.emit(chip)
                 chip.events.fault.emit(chip, name)
-        if readback.latching_faults.intersection(seen) and not self._is_latched:
+        if readback.latching_faults.intersection(seen) and not self.is_latched:
             self._plan_restart()
 
     def _plan_restart(self) -> None:
-        self._is_latched = True
+        self.is_latched = True
         if time.monotonic() - self._last_latch_s > _HEALTHY_AFTER_S:
             self._restarts = 0
         self._last_latch_s = time.monotonic()
@@ -51,8 +51,13 @@ class Faults:
 
     def _restart(self) -> None:
         self._restarts += 1
-        self._is_latched = False
+        self.is_latched = False
         self._chip.resend(ignore_outcome, set_up=True)
+
+    def note_switched_off(self) -> None:
+        """That ends a latch-off as a restart does, also when no restart is left."""
+        if self._restarts == len(_RESTART_DELAYS_S):
+            self.is_latched = False
 
     def clear(self) -> None:
         self.names = []
@@ -61,4 +66,4 @@ class Faults:
     def stop_restarting(self) -> None:
         if self._timer:
             self._timer.cancel()
-        self._restarts, self._is_latched = 0, False
+        self._restarts, self.is_latched = 0, False

@@ -109,6 +109,8 @@ class Group:
 
     @property
     def actual_level(self) -> int:
+        if self.lane_chips[self.scale.finest_lane].faults.is_latched:
+            return 0
         return self.scale.max_level if self.strobe else self.light_now()[0]
 
     @property

@@ -1,24 +1,18 @@
-"""Effects across groups: named patterns, and the lamp test."""
+"""Named patterns, which play across groups."""
 
 from collections.abc import Mapping
 
 from ..config.model import (
-    MAX_DURATION_MS,
-    MAX_PRIORITY,
-    WHITE,
     BoardConfig,
     PatternPart,
 )
 from ..config.scale import Scale
 from ..text import near_miss, quoted
-from . import budget, calls, plan
+from . import calls, plan
 from .board import Board
-from .chip import Chip
-from .errors import Done, InvalidArgs, Offline, check_range
-from .group import Group
+from .errors import Done, InvalidArgs
 from .options import Options, parse_options
 from .request import Caller
-from .stage import chips_of
 
 
 def _flashes(*times_ms: int) -> tuple[tuple[int, int], ...]:
@@ -90,39 +84,5 @@ def play_pattern(
         board.groups[group]: (plan.play(board.groups[group].scale, part.steps, options), part.color)
         for group, part in parts.items()
     }
-    request = board.stage.new_request(caller, "pattern", options, None)
-    return calls.start(board.stage, request, effects, done)
-
-
-def _lamp_level(group: Group, share: float) -> int:
-    return max(group.scale.level_within(group.scale.max_ma * share), 1)
-
-
-def _lamp_share(chip: Chip, tested: list[Group]) -> float:
-    def load_at(share: float) -> float:
-        return sum(
-            max(
-                budget.peak_ma(group, chip),
-                group.scale.load_ma(group.scale.codes(_lamp_level(group, share)), chip.name)
-                if group in tested
-                else 0,
-            )
-            for group in chip.groups
-        )
-
-    return budget.largest_share(load_at, chip.config.budget_ma)
-
-
-def lamp_test(board: Board, caller: Caller, ms: int, done: Done) -> int:
-    """Lights every LED that can be reached, as brightly as its chip's budget allows."""
-    check_range("the time in ms", ms, 1, MAX_DURATION_MS)
-    lamps = [group for group in board.groups.values() if not group.config.gpo]
-    tested = [group for group in lamps if all(chip.online for chip in group.chips)]
-    if not tested:
-        raise Offline("no group of LEDs is online")
-    shares = {chip: _lamp_share(chip, tested) for chip in chips_of(tested)}
-    levels = {group: _lamp_level(group, min(shares[c] for c in group.chips)) for group in tested}
-    effects = {group: (plan.steady("pattern", level), WHITE) for group, level in levels.items()}
-    options = Options(priority=MAX_PRIORITY, timeout_ms=ms)
     request = board.stage.new_request(caller, "pattern", options, None)
     return calls.start(board.stage, request, effects, done)

@@ -7,6 +7,7 @@ from .. import __version__
 from ..effects import calls, levels, patterns
 from ..effects.board import Board
 from ..effects.errors import Done
+from ..effects.lamp_test import lamp_test
 from . import names
 from .group import EFFECT_ENDED, ID, OPTIONS, unwrapped
 from .interface import CONSTANT, Call, Interface, Method, Property
@@ -23,7 +24,7 @@ def _play_pattern(call: Call, board: Board, name: str, options: Any) -> int:
 
 
 def _lamp_test(call: Call, board: Board, ms: int) -> int:
-    return patterns.lamp_test(board, call.caller, ms, call.done)
+    return lamp_test(board, call.caller, ms, call.done)
 
 
 def _stop(call: Call, board: Board, id: int) -> None:

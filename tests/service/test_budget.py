@@ -1,7 +1,7 @@
 """Each chip's current budget."""
 
 from pytest import approx
-from support.boards import CAMERA, LTC3220, RGB, board, ltc3220_ma
+from support.boards import CAMERA, LTC3207, LTC3220, RGB, board, ltc3220_ma
 from support.client import refused
 from support.rig import now_ns
 
@@ -73,3 +73,13 @@ async def test_the_default_budget_is_the_datasheets(start):
     await rig.group("flash").set("Brightness", 4)
     with refused("OverBudget", "300.0 mA"):
         await rig.group("flash").set("Brightness", 5)
+
+
+async def test_a_lamp_test_leaves_out_only_what_a_full_budget_has_no_room_for(start):
+    chips = {"keys": LTC3220 + ", budget_ma = 20", "lid": LTC3207}
+    groups = {"full": 'leds = "keys:1"', "left": 'leds = "keys:2"', "other": 'leds = "lid:1"'}
+    rig = await start(board(chips, groups))
+    await rig.group("full").set("Brightness", 63)
+    await rig.manager.LampTest(60_000)
+    assert [rig.ma(led) for led in ("keys:1", "keys:2", "lid:1")] == approx([20, 0, 27.5])
+    assert "leaves out group left" in rig.log

@@ -78,7 +78,20 @@ async def test_a_latched_off_chip_is_brought_back_but_not_for_ever(start):
     assert len(restarts) == 5
     assert gaps == sorted(gaps)
 
+    display = rig.group("display")
+    assert await display.get("Brightness", "ActualBrightness") == (100, 0)
+    assert await rig.chip("panel").get("Milliamps") == 0
+
     rig.sim.clear_fault("panel", "led-short")
+    await display.set("Brightness", 0)
+    await until(lambda: rig.sim.low_power("panel"))
+    await rig.falls_quiet()
+    await display.set("Brightness", 100)
+    await display.becomes("ActualBrightness", 100)
+    await rig.reaches("panel:1", LIT_MA)
+
+    rig.sim.inject_fault("panel", "led-short")
+    await until(lambda: rig.log.count("stays off") == 2)
     await rig.chip("panel").Reset()
     await rig.reaches("panel:1", LIT_MA)
 

@@ -42,11 +42,17 @@ GROUPS = {
 }
 REFUSALS = {"InvalidArgs", "NotSupported", "Offline", "CoolingDown", "OverBudget"}
 SEEDS = range(*map(int, os.environ.get("LEDD_TEST_SEEDS", "0,2").split(",")))
+LIMITS_MA = {"selfie": 60, "torch": 60}
 
 
-def board_file(*changed):
-    groups = {n: keys + ", stay_lit = true" * (n in changed) for n, (keys, _, _) in GROUPS.items()}
-    return board(CHIPS, groups)
+def board_file(*limited):
+    return board(
+        CHIPS,
+        {
+            name: keys + f", max_ma = {LIMITS_MA.get(name, 9)}" * (name in limited)
+            for name, (keys, _, _) in GROUPS.items()
+        },
+    )
 
 
 def any_call(dice, client, maxima):
@@ -92,7 +98,8 @@ async def any_mishap(dice, rig):
         case 3:
             await rig.chip(chip).Reset()
         case 4:
-            rig.config.write_text(board_file(*dice.sample(list(GROUPS), 1)))
+            text = board_file(*dice.sample(list(GROUPS), 2))
+            rig.config.write_text(text.replace("linear", dice.choice(["linear", "exponential"])))
             await rig.manager.Reload()
 
 
@@ -124,6 +131,8 @@ async def test_each_id_ends_once_and_the_own_levels_return(prepare, seed):
         rig.sim.fail(chip, 0, count=0)
     for chip in CHIPS:
         await rig.chip(chip).becomes("Online", True)
+    rig.config.write_text(board_file())
+    await rig.manager.Reload()
     await rig.manager.Stop(0)
     await until(lambda: all(map(rig.client.endings, ids)), "the end of every request")
     for name, (_, led, law) in GROUPS.items():
