@@ -1,5 +1,6 @@
 """The unit, as systemd's own tools read it."""
 
+import re
 import shutil
 import subprocess
 from pathlib import Path
@@ -30,3 +31,8 @@ def test_systemd_understands_every_line(unit):
     result = analyze("verify", "--man=no", unit)
     assert result.returncode == 0, result.stderr
     assert "ledd.service" not in result.stderr
+
+
+def test_safe_off_has_time_to_finish_on_a_starved_processor():
+    [timeout_s] = re.findall(r"^TimeoutStopSec=(\d+)$", TEMPLATE.read_text(), re.M)
+    assert int(timeout_s) >= 60
