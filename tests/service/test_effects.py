@@ -96,12 +96,14 @@ async def test_a_fade_is_even_to_the_eye(start, text, led):
 
 async def test_an_rgb_fade_keeps_its_hue(start):
     rig = await start(KEYS)
-    await rig.client.ended(await rig.group("status").FadeTo(63, 300, color="#ff8000"))
+    await rig.client.ended(await rig.group("status").FadeTo(63, 600, color="#ff8000"))
     assert await rig.group("status").get("Color") == "#ff8000"
     red, green = rig.history("keys:13"), rig.history("keys:14")
     assert len(red) > 10
+    # Half a step for rounding, and half for a step that goes along up to 2 ms early.
     for time_ns, red_ma in red:
-        assert at(green, time_ns) == approx(red_ma * 128 / 255, abs=ltc3220_ma(0.51))
+        assert at(green, time_ns) == approx(red_ma * 128 / 255, abs=ltc3220_ma(1.01))
+    assert (red[-1][1], green[-1][1]) == approx((20, ltc3220_ma(32)))
     assert rig.currents_seen("keys:15") == [0]
 
 
