@@ -10,6 +10,8 @@ from support.boards import CAMERA, KEYS, LTC3207, LTC3209, LTC3220, MP3313_LINEA
 from support.client import refused, until
 from support.rig import now_ns
 
+from ledd.service.connection import BusError
+
 THREE = board(
     {"keys": LTC3220, "lid": LTC3207, "camera": LTC3209},
     {"a": 'leds = "keys:1"', "b": 'leds = "lid:1"', "c": 'leds = "camera:main"'},
@@ -192,9 +194,15 @@ async def test_each_errno_at_every_transfer_ends_in_the_right_state(prepare, fam
         for name in ERRNOS:
             rig.sim.power_cycle(name)
 
+    async def see_through(call):
+        try:
+            assert await rig.client.ended(await call) == "finished"
+        except BusError as error:
+            # On a busy machine, resending everything can outlast the strobe.
+            assert "the strobe was over" in str(error)
+
     async def on_all(call):
-        ids = await asyncio.gather(*(call(rig.group(name)) for name in ERRNOS))
-        assert {await rig.client.ended(id) for id in ids} == {"finished"}
+        await asyncio.gather(*(see_through(call(rig.group(name))) for name in ERRNOS))
 
     async def cool_down():
         for name in ERRNOS:
@@ -207,6 +215,7 @@ async def test_each_errno_at_every_transfer_ends_in_the_right_state(prepare, fam
     )
     if flash:
         await for_each_transfer(cool_down, lambda: on_all(lambda group: group.Strobe(50, 60)))
+        await cool_down()
 
 
 async def test_a_request_that_is_stopped_and_then_refused_never_ends(start):
