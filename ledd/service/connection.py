@@ -58,15 +58,20 @@ def _reply_template(destination: str, signature: str) -> Template:
     return Template("u" + signature, build)
 
 
+def _report_unless_bus_lost(loop: asyncio.AbstractEventLoop, context: dict[str, Any]) -> None:
+    """When the bus goes, both libraries leave its error in futures that nobody awaits."""
+    future, error = context.get("future"), context.get("exception")
+    if not future or isinstance(future, asyncio.Task) or not isinstance(error, OSError | EOFError):
+        loop.default_exception_handler(context)
+
+
 async def library_bus(*, session: bool, address: str | None = None, unix_fds: bool = False) -> Any:
     """The library's own connection. Raises BusError."""
     kind = BusType.SESSION if session else BusType.SYSTEM
+    asyncio.get_running_loop().set_exception_handler(_report_unless_bus_lost)
     try:
         async with asyncio.timeout(_CONNECT_TIMEOUT_S):
-            bus = MessageBus(address, kind, negotiate_unix_fd=unix_fds)
-            # Unread, the library's own report of a lost bus is logged as a traceback.
-            bus._disconnect_future.add_done_callback(lambda lost: lost.exception())
-            await bus.connect()
+            bus = await MessageBus(address, kind, negotiate_unix_fd=unix_fds).connect()
             # After one more round trip the library holds no half-read greeting.
             await bus.call(Message(DBUS, DBUS_PATH, DBUS, "GetId"))
             return bus

@@ -37,7 +37,7 @@ class Logind:
         try:
             reply = await self._bus.call(message)
         except Exception as error:  # the libraries pass on whatever the socket raised
-            raise BusError(f"{DBUS}.Error.Disconnected", str(error)) from None
+            raise BusError(f"{DBUS}.Error.Disconnected", str(error) or "no answer") from None
         if reply is None or reply.message_type is MessageType.ERROR:
             name = reply.error_name if reply else f"{DBUS}.Error.Disconnected"
             raise BusError(name, str(reply.body[0]) if reply and reply.body else name)
