@@ -170,9 +170,8 @@ bool track_is_moving(const struct track *track, int64_t now_ns)
     return now_ns < track->end_ns && (track->loops || now_ns < track->start_ns + track->cycle_ns);
 }
 
-static struct track_step find_step(const struct track *track, int64_t now_ns)
+static struct track_step find_step(const struct track *track, struct place place, int64_t now_ns)
 {
-    struct place place = locate(track, now_ns);
     uint16_t code = track->codes[rung_after(place.span, place.climbed)];
 
     for (uint32_t seen = 0; seen <= track->span_count && track_is_moving(track, now_ns); seen++) {
@@ -194,9 +193,9 @@ static struct track_step find_step(const struct track *track, int64_t now_ns)
 }
 
 /* Where a curve ends more steeply than the chip's slope, the waypoints run ahead of it. */
-static uint16_t within_reach_of_end(const struct track *track, int64_t now_ns, uint16_t code)
+static uint16_t within_reach_of_end(const struct track *track, struct place place, int64_t now_ns,
+                                    uint16_t code)
 {
-    struct place place = locate(track, now_ns);
     int64_t end_code = track->codes[place.span->to_rung];
     int64_t left_ns = later(place.began_ns + place.span->duration_ns - now_ns, 0);
     int64_t reach = left_ns / track->slope_ns + 1;
@@ -208,9 +207,10 @@ struct track_step track_step(struct track *track, int64_t now_ns)
     if (now_ns == track->asked_ns)
         return track->answer;
     track->asked_ns = now_ns;
-    track->answer = find_step(track, now_ns);
+    struct place place = locate(track, now_ns);
+    track->answer = find_step(track, place, now_ns);
     if (track->slope_ns)
-        track->answer.code = within_reach_of_end(track, now_ns, track->answer.code);
+        track->answer.code = within_reach_of_end(track, place, now_ns, track->answer.code);
     return track->answer;
 }
 

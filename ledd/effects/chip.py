@@ -207,7 +207,7 @@ class Chip:
                 self.strobes.stop("failed")
             self.events.chip_changed.emit(self)
         self.strobes.was_lit = news.strobe_lit
-        if news.faults or (news.strobe_ended and news.strobe_cut):
+        if news.faults or news.strobe_cut:
             self.strobes.was_cut = True
 
     def after_answers(self, news: News) -> None:

@@ -117,7 +117,7 @@ class Strobes:
                 error = chip.offline_error()
             elif not self.was_lit:
                 error = Offline(f"the strobe was over before chip {chip.name} could take it")
-            request.has_ended = bool(error)  # its id is never given out
+            request.was_refused = bool(error)
             chip.events.group_changed.emit(group)
             done(error)
 
@@ -153,8 +153,7 @@ class Strobes:
         chip.events.strobe_changed.emit()
 
         def announce(error: Refusal | None) -> None:
-            if not request.has_ended:
-                request.has_ended = True
+            if not request.was_refused:
                 chip.events.effect_ended.emit(request, "failed" if self.was_cut else reason)
 
         chip.flush(announce)

@@ -2,10 +2,7 @@
 
 from collections.abc import Mapping
 
-from ..config.model import (
-    BoardConfig,
-    PatternPart,
-)
+from ..config.model import BoardConfig, PatternPart
 from ..config.scale import Scale
 from ..text import near_miss, quoted
 from . import calls, plan

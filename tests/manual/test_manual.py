@@ -6,12 +6,12 @@ import ast
 import re
 import subprocess
 import sys
-import time
 from pathlib import Path
 from xml.etree import ElementTree
 
 import pytest
 from support.boards import board, ltc3220_ma, panel
+from support.client import until
 
 from ledd.chips import MODELS
 from ledd.config.load import BoardError, load_board
@@ -77,28 +77,21 @@ def test_the_fixture_fails_a_test_that_mistreats_a_chip(tmp_path):
     assert b"mistreated" in shell("! pytest", tmp_path)
 
 
-def test_a_mock_board_injects_each_mishap(tmp_path):
+async def test_a_mock_board_injects_each_mishap(tmp_path):
     (tmp_path / "board.toml").write_text(
         panel("fault_poll_ms = 10, slope_ms = 0", "default = 2047")
     )
     with MockBoard(tmp_path / "board.toml") as mock:
-
-        def logs(text):
-            deadline_s = time.monotonic() + 15
-            while text not in mock.log():
-                assert time.monotonic() < deadline_s, mock.log()
-                time.sleep(0.01)
-
         mock.inject_fault("panel", "over-temperature", lasting=True)
-        logs("over-temperature")
+        await until(lambda: "over-temperature" in mock.log())
         with pytest.raises(TimeoutError, match=r"0\.00 mA"):
             mock.wait_for("panel:1", 25, timeout_s=0.05)
         mock.clear_fault("panel", "over-temperature")
         mock.wait_for("panel:1", 25)
         mock.power_cycle("panel")
-        logs("set up again")
+        await until(lambda: "set up again" in mock.log())
         mock.fail_transfers("panel", count=7)
-        logs("back online")
+        await until(lambda: "back online" in mock.log())
         assert mock.violations() == []
 
 

@@ -23,13 +23,13 @@ async def set_levels(daemon: Daemon, arguments: Namespace) -> None:
     board = await daemon.board()
     amounts = {g["Name"]: amount for text, amount in pairs for g in board.select_groups(text)}
     fixed = {name: amount for name, amount in amounts.items() if not amount.is_percent_step}
-    levels = {name: await daemon.level(board.groups[name], fixed[name]) for name in fixed}
 
     if [amount.unit for amount in fixed.values()] == ["%"]:
         # So that it reads back as typed, and later steps start from there.
         [(name, amount)] = fixed.items()
         await daemon.set(board.groups[name], "Percent", "d", float(amount.number))
-    elif levels:
+    elif fixed:
+        levels = {name: await daemon.level(board.groups[name], fixed[name]) for name in fixed}
         await daemon.call_manager("SetMany", "a{su}", levels)
     for group in board.offline_first(board.groups[name] for name in amounts):
         amount = amounts[group["Name"]]
