@@ -1,4 +1,4 @@
-"""Wires the rooms together, and runs them from start to exit."""
+"""Wires the packages together, and runs them from start to exit."""
 
 import asyncio
 import contextlib
@@ -7,19 +7,19 @@ import signal
 from collections.abc import Coroutine
 from typing import TYPE_CHECKING, NamedTuple
 
+from . import names
+from .bus.connection import BusError, Connection
+from .callbacks import Done, ignore_outcome
 from .config.buses import adapter_paths
 from .config.load import BoardError, load_board
 from .config.model import BoardConfig, ChipConfig
-from .effects.board import Board
-from .effects.errors import Done, Failed, InvalidConfig, Refusal, ignore_outcome
 from .engine.adapter import AdapterBusyError, Device
-from .engine.hub import Hub
 from .engine.pins import GpioPin, Pin
-from .service import names
-from .service.connection import BusError, Connection
-from .service.dispatch import Dispatcher
+from .engine.pool import AdapterPool
+from .errors import CallError, Failed, InvalidConfig
+from .lights.board import Board
 from .service.manager import manager_interface
-from .service.objects import Objects
+from .service.objects import publish
 from .system.kernel_leds import KernelLeds
 from .system.notify import Notifier
 from .system.sleep import follow_sleep
@@ -57,14 +57,16 @@ def _real_pin(chip: ChipConfig) -> Pin:
 
 
 class Daemon:
+    """One run of ledd. It takes its bus name last, once the chips show their levels."""
+
     def __init__(self, settings: Settings, connection: Connection, simulation: "Simulation | None"):
         self._settings = settings
         self._connection = connection
         self._simulation = simulation
         new_device = simulation.device if simulation else _real_device
-        hub = Hub(new_device, connection.stream.in_one_write, traces=settings.trace)
-        self._board = Board(hub, simulation.pin if simulation else _real_pin)
-        self._notifier = Notifier(self._board, hub.stalled_s)
+        pool = AdapterPool(new_device, connection.stream.in_one_write, traces=settings.trace)
+        self._board = Board(pool, simulation.pin if simulation else _real_pin)
+        self._notifier = Notifier(self._board, pool.stalled_s)
         self._saver: Saver | None = None
         self._tasks: set[asyncio.Task[None]] = set()
         self._reloading = asyncio.Lock()
@@ -94,8 +96,7 @@ class Daemon:
             from .service.mock import mock_interface
 
             extras.append(mock_interface(self._simulation.client))
-        objects = Objects(self._connection, self._board, manager_interface(self.reload), extras)
-        Dispatcher(self._connection, self._board, objects)
+        publish(self._connection, self._board, manager_interface(self.reload), extras)
         [result] = await self._connection.call_bus(
             "RequestName", "su", names.BUS_NAME, _DO_NOT_QUEUE
         )
@@ -156,7 +157,7 @@ class Daemon:
                 self._notifier.ready()
                 self._connection.stream.pause("reloading", False)
 
-    async def _try_reload(self) -> Refusal | None:
+    async def _try_reload(self) -> CallError | None:
         try:
             config = load_board(self._settings.config_path, simulated=self._settings.mock)
             if self._simulation:

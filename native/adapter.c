@@ -37,7 +37,7 @@ static void record_trace(struct ledd_chip *chip, const struct ledd_transfer *tra
         return;
     }
     adapter->traces[(adapter->trace_first + adapter->trace_count++) % TRACE_CAPACITY] =
-        (struct ledd_trace){chip->news.chip_id, adapter->clock_ns(), error,
+        (struct ledd_trace){chip->report.chip_id, adapter->clock_ns(), error,
                             adapter->traces_dropped, *transfer};
     adapter->traces_dropped = 0;
     adapter->owes_event = true;
@@ -86,12 +86,12 @@ bool adapter_owes_flash_off(const struct ledd_adapter *adapter, const struct led
     int64_t due_ns;
     const struct ledd_chip *chip = first_flash_off(adapter, except, &due_ns);
     /* A chip that stays dead is retried between frames, or it would stop all the others. */
-    return chip && chip->news.online && due_ns <= adapter->clock_ns();
+    return chip && chip->report.online && due_ns <= adapter->clock_ns();
 }
 
 static bool has_caller(const struct ledd_chip *chip)
 {
-    return chip->ticket > later(chip->news.written_ticket, chip->news.failed_ticket);
+    return chip->seqno > later(chip->report.written_seqno, chip->report.failed_seqno);
 }
 
 /* The longest wait goes first. A waiting caller goes before that, but only every other turn. */
@@ -127,7 +127,7 @@ static void switch_link(struct ledd_adapter *adapter)
     adapter->link.batches &= !adapter->refuses_batches;
     adapter->has_next_link = false;
     for (struct ledd_chip *chip = adapter->chips; chip; chip = chip->next) {
-        if (!chip->ticket || !(returns || adapter->link.fd < 0))
+        if (!chip->seqno || !(returns || adapter->link.fd < 0))
             continue;
         chip_want_resync(chip, RESYNC_RESEND);
         chip->dirty_since_ns = chip->retry_ns = 0;
@@ -250,16 +250,16 @@ void ledd_adapter_attach(struct ledd_adapter *adapter, enum ledd_transport trans
     adapter_unlock_and_wake(adapter);
 }
 
-bool ledd_adapter_take_news(struct ledd_adapter *adapter, struct ledd_news *news)
+bool ledd_adapter_take_report(struct ledd_adapter *adapter, struct ledd_report *report)
 {
     pthread_mutex_lock(&adapter->lock);
     struct ledd_chip *chip = adapter->chips;
-    while (chip && (!chip->has_news || chip->freed))
+    while (chip && (!chip->has_report || chip->freed))
         chip = chip->next;
     if (chip) {
-        *news = chip->news;
-        chip->has_news = chip->news.lost_power = chip->news.strobe_ended = false;
-        chip->news.faults = 0;
+        *report = chip->report;
+        chip->has_report = chip->report.lost_power = chip->report.strobe_ended = false;
+        chip->report.faults = 0;
     }
     if (chip && chip->dirty_since_ns != LEDD_NEVER)
         adapter_unlock_and_wake(adapter);

@@ -21,20 +21,20 @@ bool channel_spec_is_valid(const struct ledd_channel_spec *spec)
 
 bool change_is_valid(const struct ledd_change *change, const struct ledd_channel_spec *spec)
 {
-    const struct ledd_handover *handover = &change->handover;
+    const struct ledd_offload *offload = &change->offload;
     unsigned level_mask = (BIT(spec->high.width) - 1) << spec->high.shift;
     if (!change->timeline)
-        return !handover->mode_bits;
-    return change->codes && is_time(handover->from_ns) && is_time(handover->until_ns) &&
-           is_time(handover->lit_until_ns) && !(handover->mode_bits & level_mask) &&
-           !(handover->mode_bits && spec->lit_bits);
+        return !offload->mode_bits;
+    return change->codes && is_time(offload->from_ns) && is_time(offload->until_ns) &&
+           is_time(offload->lit_until_ns) && !(offload->mode_bits & level_mask) &&
+           !(offload->mode_bits && spec->lit_bits);
 }
 
 void channel_assign(struct channel *channel, const struct ledd_change *change, struct track *track)
 {
     track_release(channel->track);
     channel->track = track;
-    channel->handover = change->handover;
+    channel->offload = change->offload;
     channel->rest_code = change->rest_code;
     channel->due_ns = 0;
 }
@@ -51,8 +51,8 @@ static void follow_track(struct channel *channel, const struct ledd_channel_spec
     }
     if (step.ramp_end_ns && due_ns > step.ramp_end_ns - spec->min_step_ns)
         due_ns = spec->slope_ns ? later(step.ramp_end_ns, due_ns) : step.ramp_end_ns;
-    if (channel->handover.mode_bits && now_ns < channel->handover.from_ns)
-        due_ns = earlier(due_ns, channel->handover.from_ns);
+    if (channel->offload.mode_bits && now_ns < channel->offload.from_ns)
+        due_ns = earlier(due_ns, channel->offload.from_ns);
     channel->code = step.code;
     channel->moving = track_is_moving(channel->track, now_ns);
     channel->mid_ramp = due_ns < step.ramp_end_ns;
@@ -61,7 +61,7 @@ static void follow_track(struct channel *channel, const struct ledd_channel_spec
 
 void channel_update(struct channel *channel, const struct ledd_channel_spec *spec, int64_t now_ns)
 {
-    struct ledd_handover *handover = &channel->handover;
+    struct ledd_offload *offload = &channel->offload;
     if (channel->due_ns > now_ns) {
         /* The chip is being written anyway: a ramp's step comes a little early, to save a wake-up.
          * Edges and ends never do. */
@@ -75,16 +75,16 @@ void channel_update(struct channel *channel, const struct ledd_channel_spec *spe
         channel->code = channel->rest_code;
         channel->moving = false;
         channel->due_ns = LEDD_NEVER;
-    } else if (handover->mode_bits && now_ns >= handover->from_ns && now_ns < handover->until_ns) {
-        bool must_leave = handover->restarts && channel->written_mode_bits;
-        handover->restarts = must_leave;
-        channel->code = handover->code;
-        channel->mode_bits = must_leave ? 0 : handover->mode_bits;
+    } else if (offload->mode_bits && now_ns >= offload->from_ns && now_ns < offload->until_ns) {
+        bool must_leave = offload->restarts && channel->written_mode_bits;
+        offload->restarts = must_leave;
+        channel->code = offload->code;
+        channel->mode_bits = must_leave ? 0 : offload->mode_bits;
         channel->moving = true;
-        channel->due_ns = must_leave ? now_ns : handover->until_ns;
-        if (now_ns < handover->lit_until_ns) {
+        channel->due_ns = must_leave ? now_ns : offload->until_ns;
+        if (now_ns < offload->lit_until_ns) {
             channel->mode_bits = 0;
-            channel->due_ns = earlier(handover->lit_until_ns, handover->until_ns);
+            channel->due_ns = earlier(offload->lit_until_ns, offload->until_ns);
         }
     } else {
         follow_track(channel, spec, now_ns);
@@ -138,7 +138,7 @@ int ledd_preview(const struct ledd_channel_spec *spec, uint16_t first_code,
     struct channel channel = {0};
     struct track *track = NULL;
     if (!channel_spec_is_valid(spec) || !change_is_valid(change, spec) || !is_time(until_ns) ||
-        change->handover.mode_bits)
+        change->offload.mode_bits)
         return -EINVAL;
     int error =
         change->timeline ? track_new(change->timeline, change->codes, spec->slope_ns, &track) : 0;

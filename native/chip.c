@@ -43,7 +43,7 @@ struct ledd_chip *ledd_chip_new(struct ledd_adapter *adapter, uint32_t id,
                                .step_due_ns = LEDD_NEVER,
                                .poll_due_ns = LEDD_NEVER,
                                .refresh_due_ns = LEDD_NEVER,
-                               .news = {.chip_id = id, .online = true}};
+                               .report = {.chip_id = id, .online = true}};
     pthread_mutex_lock(&adapter->lock);
     struct ledd_chip **last = &adapter->chips;
     while (*last)
@@ -75,21 +75,21 @@ void ledd_chip_free(struct ledd_chip *chip)
     adapter_unlock_and_wake(adapter);
 }
 
-void chip_announce(struct ledd_chip *chip)
+void chip_post_report(struct ledd_chip *chip)
 {
-    chip->has_news = chip->adapter->owes_event = true;
+    chip->has_report = chip->adapter->owes_event = true;
 }
 
 void chip_go_offline(struct ledd_chip *chip, int error)
 {
-    bool is_news = chip->news.online || chip->news.failed_ticket != chip->ticket;
-    chip->news.online = false;
-    chip->news.error = error;
-    chip->news.failed_ticket = chip->ticket;
+    bool has_changed = chip->report.online || chip->report.failed_seqno != chip->seqno;
+    chip->report.online = false;
+    chip->report.error = error;
+    chip->report.failed_seqno = chip->seqno;
     /* Its caller is told that it failed, so it must not fire when the chip is back. */
     chip->strobe_cancelled = true;
-    if (is_news)
-        chip_announce(chip);
+    if (has_changed)
+        chip_post_report(chip);
 }
 
 void chip_want_resync(struct ledd_chip *chip, enum resync resync)
@@ -115,18 +115,18 @@ int64_t chip_sleeps_ns(const struct ledd_chip *chip)
 }
 
 /* Lets go of the lock. */
-static int64_t issue_ticket(struct ledd_chip *chip)
+static int64_t issue_seqno(struct ledd_chip *chip)
 {
-    int64_t ticket = ++chip->ticket;
+    int64_t seqno = ++chip->seqno;
     chip->dirty_since_ns = earlier(chip->dirty_since_ns, chip->adapter->clock_ns());
-    if (!chip->news.online)
-        chip_go_offline(chip, chip->news.error);
-    /* Unread news means a burst of calls. Taking it wakes the thread, once for all of them. */
-    if (chip->has_news && chip->strobe_state != STROBE_WANTED)
+    if (!chip->report.online)
+        chip_go_offline(chip, chip->report.error);
+    /* An unread report means a burst of calls. Taking it wakes the thread, once for all of them. */
+    if (chip->has_report && chip->strobe_state != STROBE_WANTED)
         adapter_unlock(chip->adapter);
     else
         adapter_unlock_and_wake(chip->adapter);
-    return ticket;
+    return seqno;
 }
 
 int ledd_chip_respecify(struct ledd_chip *chip, const struct ledd_chip_spec *spec)
@@ -148,7 +148,7 @@ int ledd_chip_respecify(struct ledd_chip *chip, const struct ledd_chip_spec *spe
                                     spec->readable && chip->awake ? now_ns + spec->poll_ns
                                                                   : LEDD_NEVER);
         chip->refresh_due_ns =
-            spec->refresh_ns && chip->ticket ? now_ns + spec->refresh_ns : LEDD_NEVER;
+            spec->refresh_ns && chip->seqno ? now_ns + spec->refresh_ns : LEDD_NEVER;
     }
     pthread_mutex_unlock(&chip->adapter->lock);
     return same_chip ? 0 : -EINVAL;
@@ -194,7 +194,7 @@ int64_t ledd_chip_submit(struct ledd_chip *chip, const struct ledd_change *chang
         channel_assign(&chip->channels[changes[i].channel], &changes[i], tracks[i]);
     for (unsigned slot = 0; settings && slot < chip->spec.register_count; slot++)
         chip->spec.registers[slot].setting = settings[slot];
-    return issue_ticket(chip);
+    return issue_seqno(chip);
 }
 
 int64_t ledd_chip_resend(struct ledd_chip *chip, bool set_up)
@@ -202,11 +202,11 @@ int64_t ledd_chip_resend(struct ledd_chip *chip, bool set_up)
     pthread_mutex_lock(&chip->adapter->lock);
     chip_want_resync(chip, set_up ? RESYNC_SET_UP : RESYNC_RESEND);
     chip->retry_ns = 0;
-    int64_t ticket = ++chip->ticket;
-    /* Unlike the other tickets this one gives an offline chip a try before it fails. */
+    int64_t seqno = ++chip->seqno;
+    /* Unlike the other seqnos this one gives an offline chip a try before it fails. */
     chip->dirty_since_ns = earlier(chip->dirty_since_ns, chip->adapter->clock_ns());
     adapter_unlock_and_wake(chip->adapter);
-    return ticket;
+    return seqno;
 }
 
 int64_t ledd_chip_strobe(struct ledd_chip *chip, const struct ledd_strobe *strobe)
@@ -223,9 +223,9 @@ int64_t ledd_chip_strobe(struct ledd_chip *chip, const struct ledd_strobe *strob
     }
     chip->strobe = *strobe;
     chip->strobe_state = STROBE_WANTED;
-    chip->strobe_cancelled = chip->news.strobe_lit = chip->news.strobe_cut = false;
-    chip->news.strobe_on_ns = chip->news.strobe_off_ns = 0;
-    return issue_ticket(chip);
+    chip->strobe_cancelled = chip->report.strobe_lit = chip->report.strobe_cut = false;
+    chip->report.strobe_on_ns = chip->report.strobe_off_ns = 0;
+    return issue_seqno(chip);
 }
 
 void ledd_chip_end_strobe(struct ledd_chip *chip)

@@ -39,7 +39,7 @@ struct track_step track_step(struct track *track, int64_t now_ns);
 
 struct channel {
     struct track *track;
-    struct ledd_handover handover;
+    struct ledd_offload offload;
     uint16_t rest_code;
     int64_t due_ns;
     uint16_t code; /* wanted, as of the last update */
@@ -81,7 +81,7 @@ struct ledd_chip {
     enum resync resync;
     bool awake;
 
-    int64_t ticket;
+    int64_t seqno;
     int64_t dirty_since_ns; /* LEDD_NEVER when no frame is owed */
     int64_t served_ns;
     int64_t step_due_ns;
@@ -97,15 +97,15 @@ struct ledd_chip {
     int64_t strobe_end_ns; /* moves on while the "off" write keeps failing */
     bool strobe_cancelled;
 
-    struct ledd_news news;
-    bool has_news;
+    struct ledd_report report;
+    bool has_report;
     uint64_t writes;
     uint64_t errors;
     bool freed; /* while its thread was serving it */
 };
 
 void chip_destroy(struct ledd_chip *chip);
-void chip_announce(struct ledd_chip *chip);
+void chip_post_report(struct ledd_chip *chip);
 void chip_go_offline(struct ledd_chip *chip, int error);
 void chip_want_resync(struct ledd_chip *chip, enum resync resync);
 int64_t chip_sleeps_ns(const struct ledd_chip *chip);
@@ -201,7 +201,7 @@ int64_t adapter_run(struct ledd_adapter *adapter);
 /* With the lock held, which it lets go meanwhile. Returns 0 or an errno. */
 int adapter_transfer(struct ledd_chip *chip, struct ledd_transfer *transfer);
 bool adapter_owes_flash_off(const struct ledd_adapter *adapter, const struct ledd_chip *except);
-/* Both also write the eventfd, if there is news. */
+/* Both also write the eventfd, if there is a report. */
 void adapter_unlock(struct ledd_adapter *adapter);
 void adapter_unlock_and_wake(struct ledd_adapter *adapter);
 

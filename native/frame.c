@@ -59,7 +59,7 @@ void frame_compose(struct ledd_chip *chip, int64_t now_ns, struct frame *frame)
         if (frame->strobes)
             *value = merge_bits(*value, chip->strobe.mask[slot], chip->strobe.bits[slot]);
         else if (!frame->awake)
-            *value = merge_bits(*value, reg->asleep_mask, reg->asleep_bits);
+            *value = merge_bits(*value, reg->shutdown_mask, reg->shutdown_bits);
     }
 }
 
@@ -122,7 +122,7 @@ static uint32_t slot_bit(uint8_t slot) { return slot == LEDD_NO_SLOT ? 0 : BIT(s
 
 /* Nothing is known of the chip. A control write could reveal a level that shutdown or a timer
  * hides, so levels go first; and quick write may be on, so its source waits until it is off. */
-static void plan_blind(const struct ledd_chip *chip, const struct frame *frame,
+static void plan_full_sync(const struct ledd_chip *chip, const struct frame *frame,
                        const struct survey *survey, struct plan *plan)
 {
     uint32_t source = survey->quick & -survey->quick;
@@ -188,7 +188,7 @@ void frame_plan(const struct ledd_chip *chip, const struct frame *frame, bool ba
         return;
     }
     if (!chip->spec.readable && chip->known_slots != all) {
-        plan_blind(chip, frame, &survey, plan);
+        plan_full_sync(chip, frame, &survey, plan);
     } else if (batches || !plan_quick_write(chip, frame, &survey, plan)) {
         uint32_t controls = survey.stale & ~survey.levels;
         uint32_t levels = survey.stale & survey.levels;

@@ -15,7 +15,7 @@
 #define LEDD_MAX_CHANNELS 24
 #define LEDD_MAX_SETUP 8
 #define LEDD_MAX_SEGMENTS 1024
-#define LEDD_MAX_RUNGS 4096
+#define LEDD_MAX_TABLE 4096
 
 /* ---- What a chip is. A slot is an index into its `registers`. ---- */
 
@@ -24,7 +24,7 @@ enum ledd_register_flag {
     LEDD_QUICK = 2,     /* a quick write copies the first such register to all of them */
     LEDD_DARK_ONLY = 4, /* may change only after the set-up sequence */
     LEDD_CHECKED = 8,   /* read back before a lit chip is taken over as it is */
-    LEDD_WITNESS = 16,  /* read at each poll: another value means that the chip lost power */
+    LEDD_CANARY = 16,  /* read at each poll: another value means that the chip lost power */
     LEDD_GATED = 32     /* a level that a control register may have to hide first */
 };
 
@@ -33,8 +33,8 @@ struct ledd_register {
     uint8_t flags;
     uint8_t setting;      /* its value apart from the levels */
     uint8_t trigger_mask; /* bits that start something: they change last, after a STOP */
-    uint8_t asleep_mask;  /* bits that take asleep_bits while nothing is lit or about to be */
-    uint8_t asleep_bits;
+    uint8_t shutdown_mask;  /* bits that take shutdown_bits while nothing is lit or about to be */
+    uint8_t shutdown_bits;
 };
 
 struct ledd_field {
@@ -78,31 +78,31 @@ struct ledd_chip_spec {
     struct ledd_write setup[LEDD_MAX_SETUP];
 };
 
-/* ---- What a light does. A timeline climbs a ladder, and each rung has a code. ---- */
+/* ---- What a light does. A timeline moves an index through a lookup table of codes. ---- */
 
 struct ledd_segment {
     int64_t duration_ns;
-    uint16_t from_rung;
-    uint16_t to_rung;
+    uint16_t from_index;
+    uint16_t to_index;
 };
 
 struct ledd_timeline {
     const struct ledd_segment *segments;
     uint32_t segment_count;
-    const uint32_t *positions; /* each rung's height, climbed at even speed; NULL is even rungs */
-    uint32_t rung_count;
+    const uint32_t *positions; /* of the entries, passed at even speed; NULL spaces them evenly */
+    uint32_t table_size;
     int64_t start_ns;
     int64_t end_ns;
-    bool loops;          /* otherwise the last rung stays until end_ns */
+    bool loops;          /* otherwise the last entry stays until end_ns */
     bool chip_may_shape; /* a ramp that the chip's slope meets is one write */
 };
 
 /* A span in which the chip's own timer plays the timeline, and the engine sleeps. */
-struct ledd_handover {
+struct ledd_offload {
     int64_t from_ns;
     int64_t until_ns;
     uint16_t code;
-    uint8_t mode_bits; /* 0 for no handover */
+    uint8_t mode_bits; /* 0 for no offload */
     bool restarts;     /* leave the timer before joining it, so that its cycle begins anew */
     bool one_shot;     /* cannot be joined again: after an error the engine plays the rest */
     int64_t lit_until_ns; /* `code` shows steadily until then, whatever the timer's phase */
@@ -112,8 +112,8 @@ struct ledd_change {
     uint8_t channel;
     uint16_t rest_code;                   /* shows with no timeline, and after its end */
     const struct ledd_timeline *timeline; /* or NULL */
-    const uint16_t *codes;                /* one for each rung */
-    struct ledd_handover handover;
+    const uint16_t *codes;                /* the lookup table: table_size codes */
+    struct ledd_offload offload;
 };
 
 struct ledd_strobe {
@@ -123,16 +123,16 @@ struct ledd_strobe {
     uint16_t max_codes[LEDD_MAX_CHANNELS];
 };
 
-/* ---- What comes back. News accumulates in place, so no queue can overflow. ---- */
+/* ---- What comes back. A report accumulates in place, so no queue can overflow. ---- */
 
-struct ledd_news {
+struct ledd_report {
     uint32_t chip_id;
-    int64_t written_ticket; /* the newest that reached the chip */
-    int64_t failed_ticket;  /* the newest that was given up */
+    int64_t written_seqno; /* the newest that reached the chip */
+    int64_t failed_seqno;  /* the newest that was given up */
     bool online;
     int error;        /* why it is offline; EMEDIUMTYPE for a wrong ID */
     uint8_t found_id;
-    uint8_t faults;   /* every flag that was read since the last news */
+    uint8_t faults;   /* every flag that was read since the last report */
     bool lost_power;
     bool strobe_ended;
     bool strobe_lit;  /* of the latest strobe, as are the next three */
@@ -179,21 +179,21 @@ enum ledd_transport { LEDD_I2C_DEV, LEDD_SIMULATED };
 struct ledd_adapter;
 struct ledd_chip;
 
-/* event_fd is an eventfd, written whenever there is news or a trace. */
+/* event_fd is an eventfd, written whenever there is a report or a trace. */
 struct ledd_adapter *ledd_adapter_new(int event_fd, bool traces);
 /* Takes fd over and closes the one before. -1 leaves the chips offline with `error`. */
 void ledd_adapter_attach(struct ledd_adapter *adapter, enum ledd_transport transport, int fd,
                          bool batches, int error);
-/* Must follow each event: while a chip has unread news, its new submissions may wait. */
-bool ledd_adapter_take_news(struct ledd_adapter *adapter, struct ledd_news *news);
+/* Must follow each event: while a chip has an unread report, its new submissions may wait. */
+bool ledd_adapter_take_report(struct ledd_adapter *adapter, struct ledd_report *report);
 bool ledd_adapter_take_trace(struct ledd_adapter *adapter, struct ledd_trace *trace);
 /* How long the thread has been in one transfer or behind its deadline. Does not wake it. */
 int64_t ledd_adapter_stalled_ns(struct ledd_adapter *adapter);
 void ledd_adapter_free(struct ledd_adapter *adapter);
 
-/* ---- Chips. A call that returns a ticket is answered through the news. ---- */
+/* ---- Chips. A call that returns a sequence number (seqno) is answered in a report. ---- */
 
-/* Nothing is written before the first ticket. */
+/* Nothing is written before the first seqno. */
 struct ledd_chip *ledd_chip_new(struct ledd_adapter *adapter, uint32_t id,
                                 const struct ledd_chip_spec *spec);
 /* New limits for the same registers and channels. Settings stay, to change with the levels. */
@@ -217,7 +217,7 @@ struct ledd_sample {
     uint16_t code;
 };
 
-int ledd_timeline_rung(const struct ledd_timeline *timeline, int64_t time_ns);
+int ledd_timeline_index(const struct ledd_timeline *timeline, int64_t time_ns);
 /* Whether the chip's slope takes a ramp over `codes` in one write: it is not over 10% too fast. */
 bool ledd_slope_carries(int64_t slope_ns, uint32_t codes, int64_t duration_ns);
 /* The code that is lit from time 0, at each step until until_ns. Returns how many samples. */

@@ -36,8 +36,8 @@ static int read_faults(struct ledd_chip *chip)
     uint8_t faults;
     int error = read_register(chip, chip->spec.fault_address, &faults);
     if (!error && faults) {
-        chip->news.faults |= faults;
-        chip_announce(chip);
+        chip->report.faults |= faults;
+        chip_post_report(chip);
     }
     return error;
 }
@@ -48,7 +48,7 @@ static int check_id(struct ledd_chip *chip)
     int error = read_register(chip, chip->spec.id_address, &id);
     if (error)
         return error;
-    chip->news.found_id = id;
+    chip->report.found_id = id;
     return id == chip->spec.id_value ? 0 : EMEDIUMTYPE;
 }
 
@@ -115,19 +115,19 @@ int poll_before_frame(struct ledd_chip *chip, const struct frame *frame, enum re
     /* The last look before the chip goes dark keeps a fault from waiting there unseen. */
     bool polls = chip->awake && (chip->poll_due_ns <= now_ns || !frame->awake);
     /* Any call to a dark chip looks: if it lost power, a set to 0 must put it out. */
-    bool is_called = chip->ticket != chip->news.written_ticket;
+    bool is_called = chip->seqno != chip->report.written_seqno;
     bool looks = !chip->awake && (frame->awake || is_called);
 
     if (*resync == RESYNC_NONE && (polls || looks)) {
         bool kept_power;
         if ((polls && (error = read_faults(chip))) ||
-            (error = compare(chip, LEDD_WITNESS, chip->written, &kept_power)))
+            (error = compare(chip, LEDD_CANARY, chip->written, &kept_power)))
             return error;
         chip->poll_due_ns = now_ns + chip->spec.poll_ns;
         if (!kept_power) {
             *resync = RESYNC_SET_UP;
-            chip->news.lost_power = true;
-            chip_announce(chip);
+            chip->report.lost_power = true;
+            chip_post_report(chip);
         }
     }
     if (*resync == RESYNC_NONE && changes_dark_only_register(chip, frame))

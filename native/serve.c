@@ -16,7 +16,7 @@
 int64_t chip_due_ns(const struct ledd_chip *chip)
 {
     /* Nothing else goes to a chip that owes its "off" write. */
-    if (chip->freed || (chip->strobe_state == STROBE_BURNING && chip->news.strobe_off_ns))
+    if (chip->freed || (chip->strobe_state == STROBE_BURNING && chip->report.strobe_off_ns))
         return LEDD_NEVER;
     if (chip->failures)
         return chip->retry_ns;
@@ -28,7 +28,7 @@ int64_t chip_flash_off_due_ns(const struct ledd_chip *chip)
 {
     if (chip->strobe_state == STROBE_NONE)
         return LEDD_NEVER;
-    if (chip->strobe_cancelled && !chip->news.strobe_off_ns)
+    if (chip->strobe_cancelled && !chip->report.strobe_off_ns)
         return 0;
     return chip->strobe_state == STROBE_BURNING ? chip->strobe_end_ns : LEDD_NEVER;
 }
@@ -48,7 +48,7 @@ static void note_failure(struct ledd_chip *chip, int error)
 
     bool lasts = chip->failures >= PASSING_FAILURES || error == EMEDIUMTYPE ||
                  (chip->failures > 2 && now_ns - chip->failing_since_ns > PASSING_NS);
-    if (!lasts && chip->news.online) {
+    if (!lasts && chip->report.online) {
         chip->retry_ns = now_ns + doubled_ns(PASSING_RETRY_NS, chip->failures - 1, MAX_RETRY_NS);
         return;
     }
@@ -109,8 +109,8 @@ static int send_plan(struct ledd_chip *chip, const struct plan *plan, enum purpo
                 chip->strobe_state == STROBE_WANTED) {
                 fired = true;
                 chip->strobe_state = STROBE_BURNING;
-                chip->news.strobe_on_ns = adapter->clock_ns();
-                chip->strobe_end_ns = chip->news.strobe_on_ns + chip->strobe.duration_ns;
+                chip->report.strobe_on_ns = adapter->clock_ns();
+                chip->strobe_end_ns = chip->report.strobe_on_ns + chip->strobe.duration_ns;
             }
         }
         int error = adapter_transfer(chip, &transfer);
@@ -130,12 +130,12 @@ void serve_flash_off(struct ledd_chip *chip)
         struct plan plan;
         plan_flash_off(chip, &plan);
         int error = send_plan(chip, &plan, FOR_FLASH_OFF);
-        chip->news.strobe_off_ns = adapter->clock_ns();
+        chip->report.strobe_off_ns = adapter->clock_ns();
         if (error && error != EINTR)
             note_failure(chip, error);
         if (error) {
             chip->strobe_end_ns =
-                chip->news.strobe_off_ns +
+                chip->report.strobe_off_ns +
                 doubled_ns(PASSING_RETRY_NS / 2, chip->failures, MAX_FLASH_RETRY_NS);
             return;
         }
@@ -144,17 +144,17 @@ void serve_flash_off(struct ledd_chip *chip)
             chip->poll_due_ns = 0;
     }
     chip->strobe_state = STROBE_NONE;
-    chip->news.strobe_ended = true;
+    chip->report.strobe_ended = true;
     chip->dirty_since_ns = earlier(chip->dirty_since_ns, adapter->clock_ns());
-    chip_announce(chip);
+    chip_post_report(chip);
 }
 
 static void take_back_one_shots(struct ledd_chip *chip)
 {
     for (unsigned i = 0; i < chip->spec.channel_count; i++) {
         struct channel *channel = &chip->channels[i];
-        if (channel->handover.mode_bits && channel->handover.one_shot) {
-            channel->handover.mode_bits = 0;
+        if (channel->offload.mode_bits && channel->offload.one_shot) {
+            channel->offload.mode_bits = 0;
             channel->due_ns = 0;
         }
     }
@@ -173,12 +173,12 @@ static int send_set_up(struct ledd_chip *chip)
 /* A chip that has ended its flash, for a fault or a loss of power, is not fired again. */
 static int keep_from_refiring(struct ledd_chip *chip, enum resync resync)
 {
-    if (chip->strobe_state != STROBE_BURNING || !chip->news.strobe_lit)
+    if (chip->strobe_state != STROBE_BURNING || !chip->report.strobe_lit)
         return 0;
     chip->known_slots |= BIT(chip->spec.flash_slot);
     if (resync != RESYNC_SET_UP)
         return 0;
-    chip->strobe_cancelled = chip->news.strobe_cut = true;
+    chip->strobe_cancelled = chip->report.strobe_cut = true;
     return EINTR;
 }
 
@@ -230,7 +230,7 @@ static void note_frame_written(struct ledd_chip *chip, const struct frame *frame
     chip->awake = frame->awake;
     chip->failures = 0;
     if (frame->strobes && chip->strobe_state == STROBE_BURNING)
-        chip->news.strobe_lit = true;
+        chip->report.strobe_lit = true;
     else if (frame->strobes)
         chip->strobe_cancelled = true; /* it changed no bit, so nothing would ever end it */
 }
@@ -238,7 +238,7 @@ static void note_frame_written(struct ledd_chip *chip, const struct frame *frame
 void serve_frame(struct ledd_chip *chip)
 {
     int64_t now_ns = chip->adapter->clock_ns();
-    int64_t ticket = chip->ticket;
+    int64_t seqno = chip->seqno;
     int64_t dirty_since_ns = chip->dirty_since_ns;
     if (chip->refresh_due_ns <= now_ns)
         chip_want_resync(chip, RESYNC_RESEND);
@@ -256,10 +256,10 @@ void serve_frame(struct ledd_chip *chip)
             note_failure(chip, error);
     } else {
         note_frame_written(chip, &frame);
-        if (chip->news.written_ticket != ticket || !chip->news.online)
-            chip_announce(chip);
-        chip->news.written_ticket = ticket;
-        chip->news.online = true;
+        if (chip->report.written_seqno != seqno || !chip->report.online)
+            chip_post_report(chip);
+        chip->report.written_seqno = seqno;
+        chip->report.online = true;
     }
     if (resends && chip->spec.refresh_ns)
         chip->refresh_due_ns = chip->adapter->clock_ns() + chip->spec.refresh_ns;

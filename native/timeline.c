@@ -9,8 +9,8 @@
 struct span {
     int64_t begin_ns; /* within the cycle */
     int64_t duration_ns;
-    uint16_t from_rung;
-    uint16_t to_rung;
+    uint16_t from_index;
+    uint16_t to_index;
 };
 
 struct track {
@@ -28,27 +28,27 @@ struct track {
     struct span spans[];
 };
 
-/* A moment on a track: its span, when that began, and how many rungs it has climbed. */
-struct place {
+/* A moment on a track: its span, when that began, and how many entries it has passed. */
+struct cursor {
     const struct span *span;
     int64_t began_ns;
-    unsigned climbed;
+    unsigned steps;
 };
 
 static bool timeline_is_valid(const struct ledd_timeline *timeline)
 {
     if (timeline->segment_count < 1 || timeline->segment_count > LEDD_MAX_SEGMENTS ||
-        timeline->rung_count > LEDD_MAX_RUNGS || !is_time(timeline->start_ns) ||
+        timeline->table_size > LEDD_MAX_TABLE || !is_time(timeline->start_ns) ||
         !is_time(timeline->end_ns))
         return false;
     for (uint32_t i = 0; i < timeline->segment_count; i++) {
         const struct ledd_segment *segment = &timeline->segments[i];
         if (segment->duration_ns <= 0 || segment->duration_ns > LEDD_NEVER / LEDD_MAX_SEGMENTS ||
-            segment->from_rung >= timeline->rung_count || segment->to_rung >= timeline->rung_count)
+            segment->from_index >= timeline->table_size || segment->to_index >= timeline->table_size)
             return false;
     }
-    for (uint32_t rung = 1; timeline->positions && rung < timeline->rung_count; rung++)
-        if (timeline->positions[rung] <= timeline->positions[rung - 1])
+    for (uint32_t index = 1; timeline->positions && index < timeline->table_size; index++)
+        if (timeline->positions[index] <= timeline->positions[index - 1])
             return false;
     return true;
 }
@@ -64,8 +64,8 @@ int track_new(const struct ledd_timeline *timeline, const uint16_t *codes, int64
     if (!timeline_is_valid(timeline))
         return -EINVAL;
     size_t spans_size = timeline->segment_count * sizeof(struct span);
-    size_t positions_size = timeline->positions ? timeline->rung_count * sizeof(uint32_t) : 0;
-    size_t codes_size = codes ? timeline->rung_count * sizeof(uint16_t) : 0;
+    size_t positions_size = timeline->positions ? timeline->table_size * sizeof(uint32_t) : 0;
+    size_t codes_size = codes ? timeline->table_size * sizeof(uint16_t) : 0;
     struct track *track = malloc(sizeof *track + spans_size + positions_size + codes_size);
     if (!track)
         return -ENOMEM;
@@ -85,15 +85,15 @@ int track_new(const struct ledd_timeline *timeline, const uint16_t *codes, int64
     for (uint32_t i = 0; i < track->span_count; i++) {
         struct ledd_segment segment = timeline->segments[i];
         if (codes && timeline->chip_may_shape) {
-            uint32_t distance = (uint32_t)abs(codes[segment.to_rung] - codes[segment.from_rung]);
+            uint32_t distance = (uint32_t)abs(codes[segment.to_index] - codes[segment.from_index]);
             if (ledd_slope_carries(slope_ns, distance, segment.duration_ns) &&
                 /* A pattern may jump to the ramp's start, and the chip must go there first. */
                 (!timeline->loops ||
-                 timeline->segments[(i ? i : track->span_count) - 1].to_rung == segment.from_rung))
-                segment.from_rung = segment.to_rung;
+                 timeline->segments[(i ? i : track->span_count) - 1].to_index == segment.from_index))
+                segment.from_index = segment.to_index;
         }
         track->spans[i] =
-            (struct span){track->cycle_ns, segment.duration_ns, segment.from_rung, segment.to_rung};
+            (struct span){track->cycle_ns, segment.duration_ns, segment.from_index, segment.to_index};
         track->cycle_ns += segment.duration_ns;
     }
     *result = track;
@@ -112,30 +112,30 @@ void track_release(struct track *track)
         free(track);
 }
 
-static unsigned rung_distance(const struct span *span)
+static unsigned index_distance(const struct span *span)
 {
-    return (unsigned)abs(span->to_rung - span->from_rung);
+    return (unsigned)abs(span->to_index - span->from_index);
 }
 
-static unsigned rung_after(const struct span *span, unsigned climbed)
+static unsigned index_after(const struct span *span, unsigned steps)
 {
-    return span->to_rung > span->from_rung ? span->from_rung + climbed : span->from_rung - climbed;
+    return span->to_index > span->from_index ? span->from_index + steps : span->from_index - steps;
 }
 
-/* A rung shows once the ramp has reached it, so the last one comes exactly at the end. */
-static int64_t time_to_climb_ns(const struct track *track, const struct span *span,
-                                unsigned climbed)
+/* An entry shows once the ramp has reached it, so the last one comes exactly at the end. */
+static int64_t time_to_reach_ns(const struct track *track, const struct span *span,
+                                unsigned steps)
 {
-    double share = (double)climbed / rung_distance(span);
+    double share = (double)steps / index_distance(span);
     if (track->positions) {
-        double from = track->positions[span->from_rung];
-        share = (track->positions[rung_after(span, climbed)] - from) /
-                (track->positions[span->to_rung] - from);
+        double from = track->positions[span->from_index];
+        share = (track->positions[index_after(span, steps)] - from) /
+                (track->positions[span->to_index] - from);
     }
     return earlier((int64_t)(share * (double)span->duration_ns), span->duration_ns);
 }
 
-static struct place locate(const struct track *track, int64_t now_ns)
+static struct cursor locate(const struct track *track, int64_t now_ns)
 {
     int64_t elapsed_ns = later(now_ns - track->start_ns, 0);
     int64_t within_ns = track->loops ? elapsed_ns % track->cycle_ns : elapsed_ns;
@@ -150,14 +150,14 @@ static struct place locate(const struct track *track, int64_t now_ns)
     const struct span *span = &track->spans[low];
     int64_t into_ns = within_ns - span->begin_ns;
 
-    for (low = 0, high = rung_distance(span); low < high;) {
+    for (low = 0, high = index_distance(span); low < high;) {
         unsigned middle = (low + high + 1) / 2;
-        if (time_to_climb_ns(track, span, middle) <= into_ns)
+        if (time_to_reach_ns(track, span, middle) <= into_ns)
             low = middle;
         else
             high = middle - 1;
     }
-    return (struct place){span, track->start_ns + elapsed_ns - into_ns, low};
+    return (struct cursor){span, track->start_ns + elapsed_ns - into_ns, low};
 }
 
 bool track_has_ended(const struct track *track, int64_t now_ns)
@@ -170,34 +170,34 @@ bool track_is_moving(const struct track *track, int64_t now_ns)
     return now_ns < track->end_ns && (track->loops || now_ns < track->start_ns + track->cycle_ns);
 }
 
-static struct track_step find_step(const struct track *track, struct place place, int64_t now_ns)
+static struct track_step find_step(const struct track *track, struct cursor cursor, int64_t now_ns)
 {
-    uint16_t code = track->codes[rung_after(place.span, place.climbed)];
+    uint16_t code = track->codes[index_after(cursor.span, cursor.steps)];
 
     for (uint32_t seen = 0; seen <= track->span_count && track_is_moving(track, now_ns); seen++) {
-        const struct span *span = place.span;
-        int64_t span_end_ns = place.began_ns + span->duration_ns;
-        for (unsigned climbed = place.climbed + 1; climbed < rung_distance(span); climbed++) {
-            if (track->codes[rung_after(span, climbed)] == code)
+        const struct span *span = cursor.span;
+        int64_t span_end_ns = cursor.began_ns + span->duration_ns;
+        for (unsigned steps = cursor.steps + 1; steps < index_distance(span); steps++) {
+            if (track->codes[index_after(span, steps)] == code)
                 continue;
-            int64_t at_ns = place.began_ns + time_to_climb_ns(track, span, climbed);
+            int64_t at_ns = cursor.began_ns + time_to_reach_ns(track, span, steps);
             return (struct track_step){code, earlier(at_ns, track->end_ns),
                                        earlier(span_end_ns, track->end_ns)};
         }
         now_ns = earlier(span_end_ns, track->end_ns);
-        place = locate(track, now_ns);
-        if (track->codes[rung_after(place.span, place.climbed)] != code)
+        cursor = locate(track, now_ns);
+        if (track->codes[index_after(cursor.span, cursor.steps)] != code)
             return (struct track_step){code, now_ns, 0};
     }
     return (struct track_step){code, track->end_ns, 0};
 }
 
 /* Where a curve ends more steeply than the chip's slope, the waypoints run ahead of it. */
-static uint16_t within_reach_of_end(const struct track *track, struct place place, int64_t now_ns,
+static uint16_t within_reach_of_end(const struct track *track, struct cursor cursor, int64_t now_ns,
                                     uint16_t code)
 {
-    int64_t end_code = track->codes[place.span->to_rung];
-    int64_t left_ns = later(place.began_ns + place.span->duration_ns - now_ns, 0);
+    int64_t end_code = track->codes[cursor.span->to_index];
+    int64_t left_ns = later(cursor.began_ns + cursor.span->duration_ns - now_ns, 0);
     int64_t reach = left_ns / track->slope_ns + 1;
     return (uint16_t)later(earlier(code, end_code + reach), end_code - reach);
 }
@@ -207,21 +207,21 @@ struct track_step track_step(struct track *track, int64_t now_ns)
     if (now_ns == track->asked_ns)
         return track->answer;
     track->asked_ns = now_ns;
-    struct place place = locate(track, now_ns);
-    track->answer = find_step(track, place, now_ns);
+    struct cursor cursor = locate(track, now_ns);
+    track->answer = find_step(track, cursor, now_ns);
     if (track->slope_ns)
-        track->answer.code = within_reach_of_end(track, place, now_ns, track->answer.code);
+        track->answer.code = within_reach_of_end(track, cursor, now_ns, track->answer.code);
     return track->answer;
 }
 
-int ledd_timeline_rung(const struct ledd_timeline *timeline, int64_t time_ns)
+int ledd_timeline_index(const struct ledd_timeline *timeline, int64_t time_ns)
 {
     struct track *track;
     int error = is_time(time_ns) ? track_new(timeline, NULL, 0, &track) : -EINVAL;
     if (error)
         return error;
-    struct place place = locate(track, time_ns);
-    unsigned rung = rung_after(place.span, place.climbed);
+    struct cursor cursor = locate(track, time_ns);
+    unsigned index = index_after(cursor.span, cursor.steps);
     track_release(track);
-    return (int)rung;
+    return (int)index;
 }

@@ -48,8 +48,8 @@ def pump_modes(force_1p5x: Field, force_2x: Field, *, has_1x: bool) -> dict[str,
     }
 
 
-def when_dark(values: Mapping[str, Value], asleep: Assignments) -> Assignments:
-    return {} if values["keep_pump_on"] else asleep
+def when_dark(values: Mapping[str, Value], shutdown: Assignments) -> Assignments:
+    return {} if values["keep_pump_on"] else shutdown
 
 
 def _level_field(number: int) -> Field:
@@ -73,7 +73,7 @@ def universal_outputs(count: int, full_scale_ma: float, *, has_enu: bool) -> dic
         str(number): Output(
             channel=number - 1,
             field=_level_field(number),
-            law=linear(63, full_scale_ma),
+            dac=linear(63, full_scale_ma),
             continuous_ma=full_scale_ma,
             has_timers=True,
             gpo_bits=GPO_BITS,

@@ -67,7 +67,7 @@ def _driver(values: Mapping[str, Value], wiring: Wiring) -> Driver:
         },
         continuous_ma=350,
         pulsed_ma=600,
-        asleep=ltc.when_dark(values, {FORCE_1P5X: 0, FORCE_2X: 0}),
+        shutdown=ltc.when_dark(values, {FORCE_1P5X: 0, FORCE_2X: 0}),
         triggers=(UP, CAMHL),
         pump_modes=ltc.pump_modes(FORCE_1P5X, FORCE_2X, has_1x=True),
         quick_write=QUICK_WRITE,
@@ -75,7 +75,7 @@ def _driver(values: Mapping[str, Value], wiring: Wiring) -> Driver:
         enu_bits=ltc.RAMP_BITS if pin_ramps else 0,
         flash=Flash(
             outputs=("cam",),
-            law=_CAMERA,
+            dac=_CAMERA,
             lowest_code=1,
             current_field=CAM_HIGH,
             fire_field=CAMHL,

@@ -57,11 +57,11 @@ def _driver(
         },
         continuous_ma=_CONTINUOUS_MA,
         pulsed_ma=600,
-        asleep=ltc.when_dark(values, {FORCE_1P5X: 0, FORCE_2X: 0, DROP_2MS: 0}),
+        shutdown=ltc.when_dark(values, {FORCE_1P5X: 0, FORCE_2X: 0, DROP_2MS: 0}),
         pump_modes=ltc.pump_modes(FORCE_1P5X, FORCE_2X, has_1x=False),
         flash=Flash(
             outputs=("cam",),
-            law=camera,
+            dac=camera,
             lowest_code=1,
             current_field=CAM_HIGH,
             fire_field=SELECT_HIGH,

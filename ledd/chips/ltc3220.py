@@ -25,7 +25,7 @@ def _driver(values: Mapping[str, Value], wiring: Wiring) -> Driver:
         outputs=ltc.universal_outputs(_OUTPUT_COUNT, 20.0, has_enu=False),
         continuous_ma=360,
         pulsed_ma=360,
-        asleep=ltc.when_dark(values, {SHUTDOWN: 1, FORCE_1P5X: 0, FORCE_2X: 0}),
+        shutdown=ltc.when_dark(values, {SHUTDOWN: 1, FORCE_1P5X: 0, FORCE_2X: 0}),
         triggers=(UP,),
         pump_modes=ltc.pump_modes(FORCE_1P5X, FORCE_2X, has_1x=True),
         quick_write=QUICK_WRITE,

@@ -3,10 +3,10 @@
 from collections.abc import Mapping
 
 from .parts import (
+    Dac,
     Driver,
     Field,
     Flash,
-    Law,
     Model,
     Output,
     Pin,
@@ -80,9 +80,9 @@ _WRITE_ORDER = (0x11, 0x12, 0x13, 0x14, 0x15, 0x16, 0x1E, 0x10, 0x17, 0x18, 0x19
 _POWER_ON = {0x11: 0x30, 0x13: 0x6F, 0x1E: 0x43, 0x12: 0x73}
 _SLOPES_MS = (0.125, 0.25, 0.5, 1, 2, 4, 8, 16)
 _LOWEST_FLASH_MA = 10
-_LAWS = {
-    "linear": Law(2047, step_ma=0.012195, base_ma=0.040806),
-    "exponential": Law(2047, step_ma=0, base_ma=0.0511, ratio=1.003040572),
+_DACS = {
+    "linear": Dac(2047, step_ma=0.012195, base_ma=0.040806),
+    "exponential": Dac(2047, step_ma=0, base_ma=0.0511, ratio=1.003040572),
 }
 _FAULTS = {
     "over-voltage": FT_OVP,
@@ -137,18 +137,18 @@ def _conflicts(values: Mapping[str, Value]) -> dict[str, str]:
     return {}
 
 
-def _threshold(law: Law, milliamps: Value) -> int:
+def _threshold(dac: Dac, milliamps: Value) -> int:
     """The chip compares with the code's upper eight bits, and takes 0 as off."""
-    return max(law.nearest_code(float(milliamps)) >> BRT_LOW.width, 1) if milliamps else 0
+    return max(dac.nearest_code(float(milliamps)) >> BRT_LOW.width, 1) if milliamps else 0
 
 
-def _output(law: Law, values: Mapping[str, Value]) -> Output:
+def _output(dac: Dac, values: Mapping[str, Value]) -> Output:
     if values["dimming"] == "pwm":
         # The register is ignored, so all that is left to us is a switch.
-        switch = Law(1, law.full_scale_ma)
-        return Output(0, BRT_HIGH._replace(width=0), switch, law.full_scale_ma)
+        switch = Dac(1, dac.full_scale_ma)
+        return Output(0, BRT_HIGH._replace(width=0), switch, dac.full_scale_ma)
     slope_ms = float(values["slope_ms"])
-    return Output(0, BRT_HIGH, law, law.full_scale_ma, 1, BRT_LOW, slope_ms, min_step_ms=4)
+    return Output(0, BRT_HIGH, dac, dac.full_scale_ma, 1, BRT_LOW, slope_ms, min_step_ms=4)
 
 
 def _readback(image: Mapping[int, int], values: Mapping[str, Value]) -> Readback:
@@ -168,12 +168,12 @@ def _readback(image: Mapping[int, int], values: Mapping[str, Value]) -> Readback
         set_up=((0x10, 0), (0x17, 0), (0x11, 0), (0x18, 0), (0x19, 0)),
         dark_only=(0x11, 0x12, 0x15, 0x16),
         checked=(0x10, 0x11, 0x12, 0x13, 0x15, 0x16),
-        witnesses=tuple(changed[:1]) or (0x10, 0x18, 0x19),
+        canaries=tuple(changed[:1]) or (0x10, 0x18, 0x19),
     )
 
 
 def _driver(values: Mapping[str, Value], wiring: Wiring) -> Driver:
-    law = _LAWS[str(values["mapping"])]
+    dac = _DACS[str(values["mapping"])]
     slope_ms = values["slope_ms"]
     fields = chosen(_SETTINGS, values) | {
         EN: 1,
@@ -181,21 +181,21 @@ def _driver(values: Mapping[str, Value], wiring: Wiring) -> Driver:
         SLPEN: int(bool(slope_ms)),
         TSLP: _SLOPES_MS.index(slope_ms) if slope_ms else 0,
         IFL: _LOWEST_FLASH_MA,
-        FS_AUTOH: _threshold(law, values["auto_1mhz_above_ma"]),
-        FS_AUTOL: _threshold(law, values["auto_500khz_above_ma"]),
+        FS_AUTOH: _threshold(dac, values["auto_1mhz_above_ma"]),
+        FS_AUTOL: _threshold(dac, values["auto_500khz_above_ma"]),
     }
     image = assigned(blank(_WRITE_ORDER), fields)
     strings = ("1", "2", "3")
     return Driver(
         image=image,
-        outputs=dict.fromkeys(strings, _output(law, values)),
-        continuous_ma=len(strings) * law.full_scale_ma,
+        outputs=dict.fromkeys(strings, _output(dac, values)),
+        continuous_ma=len(strings) * dac.full_scale_ma,
         pulsed_ma=len(strings) * 100,
-        asleep={EN: 0, CHANNELS: 0},
+        shutdown={EN: 0, CHANNELS: 0},
         triggers=(Field("flash control", FL_EN.address, 0, 8),),
         flash=Flash(
             outputs=strings,
-            law=Law(100, step_ma=1),
+            dac=Dac(100, step_ma=1),
             lowest_code=_LOWEST_FLASH_MA,
             current_field=IFL,
             fire_field=FL_EN,

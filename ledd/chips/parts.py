@@ -44,7 +44,7 @@ def blank(addresses: Iterable[int]) -> dict[int, int]:
     return dict.fromkeys(addresses, 0)
 
 
-class Law(NamedTuple):
+class Dac(NamedTuple):
     """The current of one LED for each code from 0 to `top_code`."""
 
     top_code: int
@@ -69,14 +69,14 @@ class Law(NamedTuple):
         return code + (code < self.top_code and milliamps + ROUNDING_MA >= midpoint_ma)
 
 
-def linear(top_code: int, full_scale_ma: float) -> Law:
-    return Law(top_code, full_scale_ma / top_code)
+def linear(top_code: int, full_scale_ma: float) -> Dac:
+    return Dac(top_code, full_scale_ma / top_code)
 
 
 class Output(NamedTuple):
     channel: int  # outputs that share a channel share one level
     field: Field
-    law: Law
+    dac: Dac
     continuous_ma: float  # for each LED
     led_count: int = 1
     low_field: Field | None = None
@@ -115,7 +115,7 @@ class Timers(NamedTuple):
 
 class Flash(NamedTuple):
     outputs: tuple[str, ...]
-    law: Law
+    dac: Dac
     lowest_code: int
     current_field: Field
     fire_field: Field
@@ -146,7 +146,7 @@ class Readback(NamedTuple):
     set_up: tuple[tuple[int, int], ...]  # (address, value): dark, from any state
     dark_only: tuple[int, ...]
     checked: tuple[int, ...]
-    witnesses: tuple[int, ...]
+    canaries: tuple[int, ...]
 
 
 class Driver(NamedTuple):
@@ -156,7 +156,7 @@ class Driver(NamedTuple):
     outputs: Mapping[str, Output]
     continuous_ma: float
     pulsed_ma: float
-    asleep: Assignments
+    shutdown: Assignments
     triggers: tuple[Field, ...] = ()
     pump_modes: Mapping[str, Assignments] = {}
     quick_write: Field | None = None

@@ -6,8 +6,8 @@ from collections.abc import Iterable, Sequence
 
 from ..chips import MODELS
 from .errors import CommandError
-from .table import COMMANDS, EFFECTS, GLOBAL_FLAGS, Argument
-from .values import COLORS, LEVEL_WORDS
+from .input.syntax import COMMANDS, EFFECTS, GLOBAL_FLAGS, Argument
+from .input.values import COLORS, LEVEL_WORDS
 
 # Exit statuses that leave the word to the shell.
 _FILE_NAME, _PROGRAM = 3, 4
@@ -16,7 +16,7 @@ _FIXED = {"LEVEL": LEVEL_WORDS, "COLOR": COLORS, "MODEL": MODELS, "EFFECT": EFFE
 
 
 async def _live_names(kinds: set[str], *, session: bool) -> list[str]:
-    from .daemon import connect
+    from .client.connection import connect
 
     async with asyncio.timeout(_PATIENCE_S), connect(session=session) as daemon:
         board = await daemon.board()

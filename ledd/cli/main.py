@@ -4,21 +4,13 @@ import io
 import os
 import signal
 import sys
-from argparse import Namespace
-from importlib import import_module
-from typing import Any
 
 from ..text import printable
 from .errors import CommandError
-from .parser import parse
-from .table import COMMANDS
+from .input.parser import parse
+from .input.syntax import COMMANDS
 
 _SIGNAL_STATUS = 128
-
-
-def handler_of(arguments: Namespace) -> Any:
-    module, _, function = COMMANDS[arguments.name].handler.partition(":")
-    return getattr(import_module(f".commands.{module}", __package__), function)
 
 
 def _run(words: list[str]) -> int:
@@ -27,13 +19,13 @@ def _run(words: list[str]) -> int:
 
         return print_candidates(words[1:])
     arguments = parse(words)
-    handler = handler_of(arguments)
+    handler = COMMANDS[arguments.name].load()
     if not COMMANDS[arguments.name].needs_daemon:
         return handler(arguments) or 0
 
     import asyncio
 
-    from .daemon import connect
+    from .client.connection import connect
 
     async def run() -> int:
         async with connect(session=arguments.session) as daemon:

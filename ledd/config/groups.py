@@ -3,7 +3,7 @@
 import re
 from collections.abc import Mapping
 
-from ..chips.parts import ROUNDING_MA, Law
+from ..chips.parts import ROUNDING_MA, Dac
 from .kernel_names import COLORS, FUNCTIONS
 from .model import ChipConfig, FlashConfig, GroupConfig, Led
 from .outputs import OutputClaims
@@ -38,12 +38,12 @@ def _milliamps(value: object) -> float:
     return found
 
 
-def _usable_limit_ma(asked_ma: float, law: Law, lowest_code: int, most_ma: float) -> float:
-    low, high = (law.full_scale_ma * factor for factor in _FULL_SCALE_SPAN)
-    limit_ma = law.full_scale_ma if low <= asked_ma <= high else asked_ma
-    most_ma = min(most_ma, law.full_scale_ma)
-    if not law.milliamps(lowest_code) - ROUNDING_MA <= limit_ma <= most_ma + ROUNDING_MA:
-        raise InvalidError(f"must be from {law.milliamps(lowest_code):.4g} to {most_ma:.4g} mA")
+def _usable_limit_ma(asked_ma: float, dac: Dac, lowest_code: int, most_ma: float) -> float:
+    low, high = (dac.full_scale_ma * factor for factor in _FULL_SCALE_SPAN)
+    limit_ma = dac.full_scale_ma if low <= asked_ma <= high else asked_ma
+    most_ma = min(most_ma, dac.full_scale_ma)
+    if not dac.milliamps(lowest_code) - ROUNDING_MA <= limit_ma <= most_ma + ROUNDING_MA:
+        raise InvalidError(f"must be from {dac.milliamps(lowest_code):.4g} to {most_ma:.4g} mA")
     return limit_ma
 
 
@@ -71,23 +71,33 @@ class _GroupReader:
             self._complain_once("gpo", f'{where} can only be "current-limited"')
         elif self._gpo == "strong-pull-down":
             # A switch to ground: the resistor sets its current, and the chip supplies none.
-            switch = Law(1, ROUNDING_MA * 10)
-            output = output._replace(field=output.field._replace(width=0), law=switch)
+            switch = Dac(1, ROUNDING_MA * 10)
+            output = output._replace(field=output.field._replace(width=0), dac=switch)
             if self._max_ma is not None:
                 self._complain_once("max_ma", "cannot limit a strong pull-down; use a resistor")
         if self._follow_enu and not output.can_follow_enu:
             self._complain_once("follow_enu", f"{where} cannot follow the ENU pin")
 
-        limit_ma = min(output.law.full_scale_ma, output.continuous_ma)
+        limit_ma = min(output.dac.full_scale_ma, output.continuous_ma)
         try:
             if self._max_ma is not None:
-                limit_ma = _usable_limit_ma(self._max_ma, output.law, 1, output.continuous_ma)
+                limit_ma = _usable_limit_ma(self._max_ma, output.dac, 1, output.continuous_ma)
         except InvalidError as problem:
             self._complain_once("max_ma", f"{problem} for {where}")
         lit_bits = chip.driver.enu_bits if self._follow_enu else 0
         lit_bits = (output.gpo_bits or 0) if self._gpo else lit_bits
-        max_code = output.law.code_within(limit_ma)
-        return Led(chip.name, name, output, limit_ma, max_code, primary, balance, lit_bits)
+        max_code = output.dac.code_within(limit_ma)
+        return Led(
+            chip.name,
+            name,
+            output,
+            limit_ma,
+            max_code,
+            primary,
+            balance,
+            lit_bits,
+            self._follow_enu,
+        )
 
     def _leds(self, claims: OutputClaims) -> tuple[Led, ...]:
         section = self._section
@@ -134,11 +144,11 @@ class _GroupReader:
             section.complain("camhl_pin", f"the {chip.model.name} has no CAMHL pin")
         most_ma = chip.pulsed_budget_ma / sum(led.output.led_count for led in leds)
         try:
-            limit_ma = _usable_limit_ma(asked_ma, flash.law, flash.lowest_code, most_ma)
+            limit_ma = _usable_limit_ma(asked_ma, flash.dac, flash.lowest_code, most_ma)
         except InvalidError as problem:
             section.complain("flash_ma", f"{problem} on chips.{chip.name}")
             return None
-        max_code = flash.law.code_within(limit_ma)
+        max_code = flash.dac.code_within(limit_ma)
         return FlashConfig(asked_ma, max_code, max_ms or _DEFAULT_FLASH_MS, camhl_pin)
 
     def _kernel_led(self, led_color: str, function: str) -> str | None:
@@ -165,7 +175,6 @@ class _GroupReader:
             default=None,
             flash=self._flash(leds),
             gpo=self._gpo,
-            follow_enu=self._follow_enu,
             stay_lit=section.get_or("stay_lit", boolean, False),
             kernel_led=self._kernel_led(led_color, function),
         )

@@ -7,7 +7,7 @@ from ..chips.parts import ROUNDING_MA, Wiring
 from ..text import printable
 from .chips import read_chips
 from .groups import read_groups
-from .model import BoardConfig, ChipConfig, GroupConfig
+from .model import BoardConfig, ChipConfig, GroupConfig, Led
 from .patterns import read_patterns
 from .scale import Scale
 from .section import InvalidError, Section, as_number
@@ -32,14 +32,11 @@ def _version(value: object) -> int:
     return FORMAT_VERSION
 
 
-def _wired(chip: ChipConfig, groups: Iterable[GroupConfig]) -> ChipConfig:
-    follows_enu = {
-        led.output_name: group.follow_enu and led.output.can_follow_enu
-        for group in groups
-        for led in group.leds
-        if led.chip == chip.name
-    }
-    wiring = Wiring(frozenset(follows_enu), frozenset(filter(follows_enu.get, follows_enu)))
+def _wired(chip: ChipConfig, leds: Sequence[Led]) -> ChipConfig:
+    wiring = Wiring(
+        used=frozenset(led.output_name for led in leds),
+        follows_enu=frozenset(led.output_name for led in leds if led.follows_enu),
+    )
     return chip._replace(driver=chip.model.driver(chip.settings, wiring))
 
 
@@ -81,5 +78,5 @@ def load_board(path: str, *, simulated: bool = False) -> BoardConfig:
     problems += _defaults_over_budget(chips, groups.values())
     if problems:
         raise BoardError(path, problems, [chip for chip in chips.values() if chip.bus])
-    chips = {name: _wired(chip, groups.values()) for name, chip in chips.items()}
-    return BoardConfig(chips, groups, patterns)
+    config = BoardConfig(chips, groups, patterns)
+    return config._replace(chips={n: _wired(chip, config.leds_on(n)) for n, chip in chips.items()})

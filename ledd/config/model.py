@@ -4,9 +4,8 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from ..chips.parts import Driver, Model, Output, Value
+from ..colors import Color
 
-Color = tuple[int, int, int]
-WHITE: Color = (255, 255, 255)
 Steps = tuple[tuple[int, int], ...]  # (level, ms)
 
 MAX_STEPS = 1024
@@ -39,6 +38,7 @@ class Led(NamedTuple):
     primary: int | None  # 0, 1, 2 for red, green, blue
     balance: float
     lit_bits: int
+    follows_enu: bool
 
     @property
     def name(self) -> str:
@@ -60,7 +60,6 @@ class GroupConfig(NamedTuple):
     default: int | None
     flash: FlashConfig | None
     gpo: str | None
-    follow_enu: bool
     stay_lit: bool
     kernel_led: str | None
 
@@ -93,17 +92,8 @@ class BoardConfig(NamedTuple):
     groups: Mapping[str, GroupConfig]
     patterns: Mapping[str, PatternConfig]
 
-
-def parse_color(text: str) -> Color | None:
-    digits = text[1:]
-    if len(text) != 7 or text[0] != "#" or digits.strip("0123456789abcdefABCDEF"):
-        return None
-    red, green, blue = bytes.fromhex(digits)
-    return red, green, blue
-
-
-def format_color(color: Color) -> str:
-    return "#" + bytes(color).hex()
+    def leds_on(self, chip: str) -> list[Led]:
+        return [led for group in self.groups.values() for led in group.leds if led.chip == chip]
 
 
 def path_element(name: str) -> str:

@@ -23,9 +23,9 @@ def _group_lines(board: BoardConfig, group: GroupConfig, scale: Scale) -> Iterat
     yield f"group {group.name}: {group.function}, levels 0-{scale.max_level}, default {default}"
     outputs: dict[str, list[str]] = {}
     for led in group.leds:
-        law, count = led.output.law, led.output.led_count
-        top_ma = law.milliamps(scale.code(led, scale.max_level, (255, 255, 255)))
-        text = f"{law.milliamps(1):.2f} to {top_ma:.2f} mA for each LED"
+        dac, count = led.output.dac, led.output.led_count
+        top_ma = dac.milliamps(scale.code(led, scale.max_level, (255, 255, 255)))
+        text = f"{dac.milliamps(1):.2f} to {top_ma:.2f} mA for each LED"
         text += f", {count} LEDs" if count > 1 else ""
         text = "a strong pull-down" if group.gpo == "strong-pull-down" else text
         outputs.setdefault(text, []).append(led.name)
@@ -33,7 +33,7 @@ def _group_lines(board: BoardConfig, group: GroupConfig, scale: Scale) -> Iterat
         yield f"  {' '.join(names)}: {text}"
     flash = board.chips[group.leds[0].chip].driver.flash
     if group.flash and flash:
-        flash_ma = flash.law.milliamps(group.flash.max_code)
+        flash_ma = flash.dac.milliamps(group.flash.max_code)
         yield f"  flash: up to {flash_ma:.1f} mA for each LED, for {group.flash.max_ms} ms"
 
 

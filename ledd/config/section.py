@@ -6,8 +6,9 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import TypeVar
 
 from ..chips.parts import Value
+from ..colors import Color, parse_color
 from ..text import near_miss, printable, quoted
-from .model import Color, parse_color, path_element
+from .model import path_element
 
 T = TypeVar("T")
 V = TypeVar("V", bound=Value)
@@ -174,7 +175,7 @@ def line_of_text(allowed: str) -> Parser[str]:
 
 
 def color(value: object) -> Color:
-    parsed = parse_color(value.strip()) if isinstance(value, str) else None
-    if parsed is None:
-        raise InvalidError('must be a colour of the form "#rrggbb"')
-    return parsed
+    try:
+        return parse_color(value.strip() if isinstance(value, str) else "")
+    except ValueError as forms:
+        raise InvalidError(f"must be {forms}") from None

@@ -1,1 +1,1 @@
-"""What the light does: groups, requests and their priorities, and who times each effect."""
+"""An effect as a value: options, shapes, patterns and code tables. No event loop and no chip."""

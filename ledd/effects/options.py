@@ -3,19 +3,15 @@
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
-from ..config.model import (
-    CURVES,
-    MAX_DURATION_MS,
-    MAX_PRIORITY,
-    MAX_REPEAT,
-    Color,
-    parse_color,
-)
+from ..colors import Color, parse_color
+from ..config.model import CURVES, MAX_DURATION_MS, MAX_PRIORITY, MAX_REPEAT
+from ..errors import InvalidArgs, check_range
 from ..text import near_miss, quoted
-from .errors import InvalidArgs, check_range
 
 
 class Options(NamedTuple):
+    """The `a{sv}` of a call. A new option is a field here and a row in `_CHECKS`."""
+
     priority: int = 0
     hold: bool = False
     brightness: int | None = None
@@ -29,11 +25,11 @@ class Options(NamedTuple):
 
 
 def check_color(what: str, value: object) -> Color:
-    color = parse_color(value) if isinstance(value, str) else None
-    if color is None:
+    try:
+        return parse_color(value if isinstance(value, str) else "")
+    except ValueError as forms:
         given = quoted(value) if isinstance(value, str) else "not a string"
-        raise InvalidArgs(f"{what} is {given}, but must be of the form #rrggbb")
-    return color
+        raise InvalidArgs(f"{what} is {given}, but must be {forms}") from None
 
 
 def _whole(high: int) -> Callable[[str, object], int]:

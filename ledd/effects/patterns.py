@@ -4,12 +4,10 @@ from collections.abc import Mapping
 
 from ..config.model import BoardConfig, PatternPart
 from ..config.scale import Scale
+from ..errors import InvalidArgs
 from ..text import near_miss, quoted
-from . import calls, plan
-from .board import Board
-from .errors import Done, InvalidArgs
+from . import shapes
 from .options import Options, parse_options
-from .request import Caller
 
 
 def _flashes(*times_ms: int) -> tuple[tuple[int, int], ...]:
@@ -43,7 +41,7 @@ def _built_in_parts(board: BoardConfig, name: str, options: Options) -> dict[str
     indicators = [group.name for group in board.groups.values() if not (group.is_lamp or group.gpo)]
     parts = {}
     for group in options.groups or indicators:
-        peak = plan.peak_level(Scale(board.groups[group]), 0, options)
+        peak = shapes.peak_level(Scale(board.groups[group]), 0, options)
         parts[group] = PatternPart(tuple((peak * pct // 100, ms) for pct, ms in BUILT_IN[name]))
     if not parts:
         raise InvalidArgs("this board has no indicator: name groups in the option groups")
@@ -71,15 +69,3 @@ def resolve(
         for group, part in parts.items()
         if group in (options.groups or parts)
     }, options
-
-
-def play_pattern(
-    board: Board, caller: Caller, name: str, given: Mapping[str, object], done: Done
-) -> int:
-    parts, options = resolve(board.config, name, given)
-    effects = {
-        board.groups[group]: (plan.play(board.groups[group].scale, part.steps, options), part.color)
-        for group, part in parts.items()
-    }
-    request = board.stage.new_request(caller, "pattern", options, None)
-    return calls.start(board.stage, request, effects, done)

@@ -1,4 +1,4 @@
-"""One adapter: its C thread, its news, and keeping its device open."""
+"""One adapter: its C thread, its reports, and keeping its device open."""
 
 import asyncio
 import itertools
@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping
 from typing import Any, Protocol
 
 from ._native import ffi, lib
-from .port import Port, PortOwner, Trace
+from .client import ClientOwner, I2cClient, Trace
 
 _FIRST_REOPEN_S = 0.05
 _MAX_REOPEN_S = 5.0
@@ -34,15 +34,17 @@ class Device(Protocol):
 
 
 class Adapter:
+    """An I2C bus and its thread. While no chip answers, its device is opened anew now and then."""
+
     def __init__(self, device: Device, event_fd: int, *, traces: bool) -> None:
         self.device = device
-        self.ports: dict[int, Port] = {}
+        self.clients: dict[int, I2cClient] = {}
         self.problem: str | None = None  # why the device is not open
         self.native: Any = lib.ledd_adapter_new(event_fd, traces)
         if not self.native:
             raise OSError("cannot start an engine thread")
         self._loop = asyncio.get_running_loop()
-        self._news = ffi.new("struct ledd_news *")
+        self._report = ffi.new("struct ledd_report *")
         self._trace = ffi.new("struct ledd_trace *") if traces else None
         self._reopen_timer: asyncio.TimerHandle | None = None
         self._reopen_s = _FIRST_REOPEN_S
@@ -51,10 +53,13 @@ class Adapter:
             self.close()
             raise error
 
-    def add_port(self, spec: Mapping[str, object], owner: PortOwner) -> Port:
-        port = Port(self, next(_chip_ids), spec, owner)
-        self.ports[port.id] = port
-        return port
+    def add_client(self, spec: Mapping[str, object], owner: ClientOwner) -> I2cClient:
+        client = I2cClient(self.native, next(_chip_ids), spec, owner, self._watch_for_stall)
+        self.clients[client.id] = client
+        return client
+
+    def remove_client(self, client: I2cClient) -> None:
+        self.clients.pop(client.id).close()
 
     def _open(self) -> OSError | None:
         transport = lib.LEDD_SIMULATED if self.device.simulated else lib.LEDD_I2C_DEV
@@ -78,7 +83,7 @@ class Adapter:
 
     def _reopen_while_silent(self) -> None:
         """When no chip answers, the adapter itself may have gone and come back."""
-        if not self.problem and any(port.online for port in self.ports.values()):
+        if not self.problem and any(client.online for client in self.clients.values()):
             self._reopen_s = _FIRST_REOPEN_S
             if self._reopen_timer:
                 self._reopen_timer.cancel()
@@ -90,37 +95,37 @@ class Adapter:
     def stalled_s(self) -> float:
         return int(lib.ledd_adapter_stalled_ns(self.native)) / 1e9
 
-    def watch_for_stall(self) -> None:
+    def _watch_for_stall(self) -> None:
         if not self._stall_timer:
             self._stall_timer = self._loop.call_later(STALL_S - _SECOND_LOOK_S, self._check_stall)
 
     def _has_waiting_calls(self) -> bool:
-        return any(port.waiting for port in self.ports.values())
+        return any(client.waiting for client in self.clients.values())
 
     def _check_stall(self, looked_before: bool = False) -> None:
         self._stall_timer = None
         if self.stalled_s() <= STALL_S / 2:
             if self._has_waiting_calls():
-                self.watch_for_stall()
+                self._watch_for_stall()
         elif looked_before:
-            for port in self.ports.values():
-                port.give_up()
+            for client in self.clients.values():
+                client.give_up()
         else:
             # If the whole process was frozen, the thread has yet to get its turn.
             self._stall_timer = self._loop.call_later(_SECOND_LOOK_S, self._check_stall, True)
 
-    def take_news(self) -> None:
+    def take_report(self) -> None:
         while self._trace and lib.ledd_adapter_take_trace(self.native, self._trace):
             self._pass_on_trace(self._trace)
-        news = self._news
-        while lib.ledd_adapter_take_news(self.native, news):
-            port = self.ports[news.chip_id]
-            was_online = port.online
-            port.take(news)
-            if port.online != was_online:
+        report = self._report
+        while lib.ledd_adapter_take_report(self.native, report):
+            client = self.clients[report.chip_id]
+            was_online = client.online
+            client.take(report)
+            if client.online != was_online:
                 self._reopen_while_silent()
             # An idle daemon keeps no timer, so it never wakes.
-            if self._stall_timer and not port.waiting and not self._has_waiting_calls():
+            if self._stall_timer and not client.waiting and not self._has_waiting_calls():
                 self._stall_timer.cancel()
                 self._stall_timer = None
 
@@ -128,8 +133,8 @@ class Adapter:
         messages = trace.transfer.messages[0 : trace.transfer.count]
         data = [bytes(message.data[0 : message.length]) for message in messages]
         reads = messages[len(messages) - 1].read
-        if port := self.ports.get(trace.chip_id):
-            port.owner.traced(Trace(data, reads, trace.error, trace.dropped_before))
+        if client := self.clients.get(trace.chip_id):
+            client.owner.traced(Trace(data, reads, trace.error, trace.dropped_before))
 
     def close(self) -> None:
         for timer in (self._reopen_timer, self._stall_timer):

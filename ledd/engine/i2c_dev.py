@@ -30,6 +30,8 @@ def _open_and_probe(path: str) -> tuple[int, bool]:
 
 
 class I2cDevice:
+    """The device node of an adapter, locked against a second ledd while it is open."""
+
     simulated = False
 
     def __init__(self, bus: str, find_paths: Callable[[str], list[str]]) -> None:

@@ -12,25 +12,29 @@ MS_NS = 1_000_000
 
 class Segment(NamedTuple):
     duration_ns: int
-    from_rung: int
-    to_rung: int
+    from_index: int
+    to_index: int
 
 
 class Timeline(NamedTuple):
+    """Segments that move an index through a lookup table, from `start_ns` to `end_ns`."""
+
     segments: Sequence[Segment]
     positions: "array[int] | None"
-    rung_count: int
+    table_size: int
     start_ns: int
     end_ns: int
     loops: bool
     chip_may_shape: bool = False
 
-    def rung_at(self, time_ns: int) -> int:
+    def index_at(self, time_ns: int) -> int:
         keep: list[object] = []
-        return checked(lib.ledd_timeline_rung(_native_timeline(self, keep), time_ns))
+        return checked(lib.ledd_timeline_index(_native_timeline(self, keep), time_ns))
 
 
-class Handover(NamedTuple):
+class Offload(NamedTuple):
+    """A span in which the chip's own timer plays the timeline, and the C core sleeps."""
+
     from_ns: int
     until_ns: int
     code: int
@@ -41,11 +45,13 @@ class Handover(NamedTuple):
 
 
 class Change(NamedTuple):
+    """What one channel does from now on. It replaces whatever the channel did before."""
+
     channel: int
     rest_code: int
     timeline: Timeline | None = None
     codes: "array[int] | None" = None
-    handover: Handover | None = None
+    offload: Offload | None = None
 
 
 def checked(result: int) -> int:
@@ -68,16 +74,16 @@ def native_changes(changes: Sequence[Change], keep: list[object]) -> Any:
     """`keep` takes what the result points to, and must outlive its use."""
     fields: list[tuple[object, ...]] = []
     last, native = None, None
-    for channel, rest_code, timeline, codes, handover in changes:
+    for channel, rest_code, timeline, codes, offload in changes:
         if timeline is None:
             fields.append((channel, rest_code))
             continue
-        if codes is None or len(codes) != timeline.rung_count:
-            raise ValueError("a timeline needs a code for each rung")
+        if codes is None or len(codes) != timeline.table_size:
+            raise ValueError("a timeline needs a code for each index")
         if timeline is not last:
             last, native = timeline, _native_timeline(timeline, keep)
         keep.append(table := ffi.from_buffer("uint16_t[]", codes))
-        fields.append((channel, rest_code, native, table, handover or ()))
+        fields.append((channel, rest_code, native, table, offload or ()))
     return ffi.new("struct ledd_change[]", fields)
 
 

@@ -1,1 +1,1 @@
-"""The D-Bus objects, and the only place where a D-Bus library is imported."""
+"""The LED objects on the bus: one table for each interface."""

@@ -1,12 +1,13 @@
 """A chip's interface: .Chip."""
 
-from ..effects.chip import Chip
-from . import names
-from .interface import CONSTANT, NOT_SIGNALLED, Call, Interface, Method, Property
+from .. import names
+from ..bus.interface import CONSTANT, NOT_SIGNALLED, Interface, Method, Property
+from ..hardware.chip import Chip
+from ..lights.calls.call import Call
 
 
 def _clear_faults(call: Call, chip: Chip) -> None:
-    chip.faults.clear()
+    chip.clear_faults()
     call.needs_no_write()
 
 
@@ -23,8 +24,8 @@ CHIP = Interface(
         "BudgetMilliamps": Property("d", lambda c: float(c.config.budget_ma)),
         "Registers": Property("a{yy}", Chip.registers, NOT_SIGNALLED),
         "Milliamps": Property("d", Chip.milliamps, NOT_SIGNALLED),
-        "Writes": Property("t", lambda c: c.port.status().writes, NOT_SIGNALLED),
-        "Errors": Property("t", lambda c: c.port.status().errors, NOT_SIGNALLED),
+        "Writes": Property("t", lambda c: c.client.status().writes, NOT_SIGNALLED),
+        "Errors": Property("t", lambda c: c.client.status().errors, NOT_SIGNALLED),
     },
     methods={
         "SetPumpMode": Method(

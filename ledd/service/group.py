@@ -4,13 +4,14 @@ from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
 
-from ..config.model import format_color
-from ..effects import calls, levels
-from ..effects.flash import max_milliamps
-from ..effects.group import Group
-from ..effects.options import Options, parse_options
-from . import names
-from .interface import CONSTANT, NOT_SIGNALLED, Call, Interface, Method, Property
+from .. import names
+from ..bus.interface import CONSTANT, NOT_SIGNALLED, Interface, Method, Property
+from ..colors import format_color
+from ..effects.options import parse_options
+from ..lights.calls import effects, levels
+from ..lights.calls.call import Call
+from ..lights.calls.flash import max_milliamps, strobe
+from ..lights.group import Group
 
 OPTIONS, ID, _LEVEL = {"options": "a{sv}"}, {"id": "u"}, {"level": "u"}
 EFFECT_ENDED = {"EffectEnded": {"id": "u", "reason": "s"}}
@@ -20,32 +21,13 @@ def unwrapped(variants: Mapping[str, Any]) -> dict[str, object]:
     return {name: variant.value for name, variant in variants.items()}
 
 
-def _options(variants: Mapping[str, Any]) -> Options:
-    return parse_options(unwrapped(variants))
+def _effect(arguments: Mapping[str, str], start: Callable[..., int]) -> Method:
+    """A method that takes options after these arguments, and returns an id."""
 
+    def run(call: Call, group: Group, *body: Any) -> int:
+        return start(call, group, *body[:-1], parse_options(unwrapped(body[-1])))
 
-def _fade_to(call: Call, group: Group, level: int, ms: int, options: Any) -> int:
-    return calls.fade(call.stage, group, call.caller, level, ms, _options(options), call.done)
-
-
-def _step(call: Call, group: Group, change: float, ms: int) -> int:
-    return calls.step(call.stage, group, call.caller, change, ms, call.done)
-
-
-def _blink(call: Call, group: Group, on_ms: int, off_ms: int, options: Any) -> int:
-    return calls.blink(call.stage, group, call.caller, on_ms, off_ms, _options(options), call.done)
-
-
-def _breathe(call: Call, group: Group, period_ms: int, options: Any) -> int:
-    return calls.breathe(call.stage, group, call.caller, period_ms, _options(options), call.done)
-
-
-def _play(call: Call, group: Group, steps: Any, options: Any) -> int:
-    return calls.play(call.stage, group, call.caller, steps, _options(options), call.done)
-
-
-def _stop(call: Call, group: Group, id: int) -> None:
-    calls.stop(call.stage, [group], call.caller, id, call.done)
+    return Method({**arguments, **OPTIONS}, ID, run)
 
 
 def _convert(
@@ -54,10 +36,6 @@ def _convert(
     level = to_level(group, value)
     call.needs_no_write()
     return level
-
-
-def _strobe(call: Call, group: Group, milliamps: int, ms: int, *, fires: bool) -> int:
-    return calls.strobe(call.stage, group, call.caller, milliamps, ms, call.done, fires=fires)
 
 
 def _requests(group: Group) -> list[list[object]]:
@@ -85,12 +63,12 @@ GROUP = Interface(
         "Requests": Property("a(usys)", _requests),
     },
     methods={
-        "FadeTo": Method({"level": "u", "ms": "u", **OPTIONS}, ID, _fade_to),
-        "Step": Method({"percent": "d", "ms": "u"}, {"brightness": "u"}, _step),
-        "Blink": Method({"on_ms": "u", "off_ms": "u", **OPTIONS}, ID, _blink),
-        "Breathe": Method({"period_ms": "u", **OPTIONS}, ID, _breathe),
-        "Play": Method({"steps": "a(uu)", **OPTIONS}, ID, _play),
-        "Stop": Method(ID, {}, _stop),
+        "FadeTo": _effect({"level": "u", "ms": "u"}, effects.fade),
+        "Step": Method({"percent": "d", "ms": "u"}, {"brightness": "u"}, effects.step),
+        "Blink": _effect({"on_ms": "u", "off_ms": "u"}, effects.blink),
+        "Breathe": _effect({"period_ms": "u"}, effects.breathe),
+        "Play": _effect({"steps": "a(uu)"}, effects.play),
+        "Stop": Method(ID, {}, lambda call, group, id: effects.stop(call, [group], id)),
         "LevelForPercent": Method({"percent": "d"}, _LEVEL, partial(_convert, levels.for_percent)),
         "LevelForMilliamps": Method(
             {"milliamps": "d"}, _LEVEL, partial(_convert, levels.for_milliamps)
@@ -110,11 +88,11 @@ FLASH = Interface(
     properties={
         "MaxMilliamps": Property("u", lambda g: max_milliamps(g.config.flash), CONSTANT),
         "MaxMilliseconds": Property("u", lambda g: g.config.flash.max_ms, CONSTANT),
-        "Ready": Property("b", lambda g: g.chips[0].strobes.is_ready),
+        "Ready": Property("b", lambda g: g.chips[0].strobe.is_ready),
     },
     methods={
-        "Strobe": Method({"milliamps": "u", "ms": "u"}, ID, partial(_strobe, fires=True)),
-        "Arm": Method({"milliamps": "u", "ms": "u"}, ID, partial(_strobe, fires=False)),
+        "Strobe": Method({"milliamps": "u", "ms": "u"}, ID, partial(strobe, fires=True)),
+        "Arm": Method({"milliamps": "u", "ms": "u"}, ID, partial(strobe, fires=False)),
     },
 )
 

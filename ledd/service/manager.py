@@ -3,32 +3,29 @@
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from .. import __version__
-from ..effects import calls, levels, patterns
-from ..effects.board import Board
-from ..effects.errors import Done
-from ..effects.lamp_test import lamp_test
-from . import names
+from .. import __version__, names
+from ..bus.interface import CONSTANT, Interface, Method, Property
+from ..callbacks import Done
+from ..effects import patterns
+from ..lights.board import Board
+from ..lights.calls import effects, levels
+from ..lights.calls.call import Call
+from ..lights.calls.lamp_test import lamp_test
 from .group import EFFECT_ENDED, ID, OPTIONS, unwrapped
-from .interface import CONSTANT, Call, Interface, Method, Property
 
 
 def _set_many(call: Call, board: Board, by_name: Mapping[str, int]) -> None:
     for name in by_name:
         patterns.check_group_name(board.config, name)
-    levels.set_many(call.stage, {board.groups[n]: level for n, level in by_name.items()}, call.done)
+    levels.set_many(call, {board.groups[name]: level for name, level in by_name.items()})
 
 
 def _play_pattern(call: Call, board: Board, name: str, options: Any) -> int:
-    return patterns.play_pattern(board, call.caller, name, unwrapped(options), call.done)
-
-
-def _lamp_test(call: Call, board: Board, ms: int) -> int:
-    return lamp_test(board, call.caller, ms, call.done)
+    return effects.play_pattern(call, board, name, unwrapped(options))
 
 
 def _stop(call: Call, board: Board, id: int) -> None:
-    calls.stop(call.stage, board.groups.values(), call.caller, id, call.done)
+    effects.stop(call, board.groups.values(), id)
 
 
 def manager_interface(reload: Callable[[Done], None]) -> Interface:
@@ -41,7 +38,7 @@ def manager_interface(reload: Callable[[Done], None]) -> Interface:
         methods={
             "SetMany": Method({"levels": "a{su}"}, {}, _set_many),
             "PlayPattern": Method({"name": "s", **OPTIONS}, ID, _play_pattern),
-            "LampTest": Method({"ms": "u"}, ID, _lamp_test),
+            "LampTest": Method({"ms": "u"}, ID, lamp_test),
             "Stop": Method(ID, {}, _stop),
             "Reload": Method({}, {}, lambda call, board: reload(call.done), root_only=True),
         },

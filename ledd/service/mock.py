@@ -1,16 +1,15 @@
 """A simulated chip's interface: .Mock."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from ..effects.chip import Chip
-from ..effects.errors import Failed, InvalidArgs, NotSupported
+from .. import names
+from ..bus.interface import NOT_SIGNALLED, Interface, Method, Property
+from ..errors import Failed, InvalidArgs, NotSupported
+from ..hardware.chip import Chip
+from ..lights.calls.call import Call
+from ..mock.client import BoardClient
 from ..text import near_miss, quoted
-from . import names
-from .interface import NOT_SIGNALLED, Call, Interface, Method, Property
-
-if TYPE_CHECKING:
-    from ..mock.client import BoardClient
 
 
 def _asking(ask: Callable[..., Any]) -> Callable[..., Any]:
@@ -31,7 +30,7 @@ def _acting(act: Callable[..., None]) -> Callable[..., None]:
     return run
 
 
-def mock_interface(board: "BoardClient") -> Interface:
+def mock_interface(board: BoardClient) -> Interface:
     def inject_fault(call: Call, chip: Chip, fault: str) -> None:
         if not (readback := chip.config.driver.readback):
             raise NotSupported(f"the {chip.config.model.name} reports no faults")

@@ -1,152 +1,45 @@
-"""The tree of objects, and the signals that keep clients' copies of it true."""
+"""Puts the board's groups and chips on the bus, and turns its events into signals."""
 
-from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from collections.abc import Sequence
+from functools import partial
 
-from ..effects.board import Board
-from ..effects.chip import Chip
-from ..effects.request import Request
-from . import names
+from .. import names
+from ..bus.connection import Connection
+from ..bus.dispatch import Dispatcher
+from ..bus.interface import Interface
+from ..bus.tree import Node, ObjectTree
+from ..hardware.chip import Chip
+from ..lights.board import Board
+from ..lights.calls.call import Call
+from ..lights.request import Request
 from .chip import CHIP
-from .connection import Connection
 from .group import interfaces_of
-from .interface import SIGNALLED, Interface, Method
-from .library import Message, Variant
-from .templates import Template, is_fixed
 
 
-class Node:
-    """An object on the bus, and the group, chip or board behind it."""
+def publish(
+    connection: Connection, board: Board, manager: Interface, extras: Sequence[Interface]
+) -> None:
+    """`extras` are further interfaces of every chip."""
+    tree = ObjectTree(connection, Node(names.ROOT_PATH, board, [manager]))
 
-    def __init__(self, path: str, target: object, interfaces: Iterable[Interface]) -> None:
-        self.path = path
-        self.target = target
-        self.interfaces = {interface.name: interface for interface in interfaces}
-        self._signalled = [
-            (interface, [(n, p) for n, p in interface.properties.items() if p.changes == SIGNALLED])
-            for interface in self.interfaces.values()
-        ]
-        self.routes: dict[object, tuple[Node | None, Method]] = {}  # of the calls that it has had
-        self._announced: dict[str, object] = {}
-        self._templates: dict[tuple[str, ...], Template | None] = {}
-        self.take_changes()
+    def follow_board() -> None:
+        chips = [(names.chip_path(n), c, [CHIP, *extras]) for n, c in board.chips.items()]
+        groups = [(names.group_path(n), g, interfaces_of(g)) for n, g in board.groups.items()]
+        tree.replace([*chips, *groups])
 
-    def values(self, interface: Interface) -> dict[str, Any]:
-        properties = interface.properties.items()
-        return {name: Variant(spec.signature, spec.get(self.target)) for name, spec in properties}
-
-    def all_values(self) -> dict[str, dict[str, Any]]:
-        return {name: self.values(interface) for name, interface in self.interfaces.items()}
-
-    def take_changes(self) -> list[tuple[Interface, dict[str, object]]]:
-        """The signalled properties that differ from when this was last asked."""
-        announced, target, changes = self._announced, self.target, []
-        for interface, properties in self._signalled:
-            changed = {}
-            for name, spec in properties:
-                if (value := spec.get(target)) != announced.get(name):
-                    changed[name] = announced[name] = value
-            if changed:
-                changes.append((interface, changed))
-        return changes
-
-    def signal(self, interface: Interface, changed: Mapping[str, object]) -> Any:
-        values = {n: Variant(interface.properties[n].signature, v) for n, v in changed.items()}
-        body = [interface.name, values, []]
-        return Message.new_signal(
-            self.path, names.PROPERTIES, "PropertiesChanged", "sa{sv}as", body
-        )
-
-    def template(self, interface: Interface, changed: tuple[str, ...]) -> Template | None:
-        """For the signal of these properties, if all of them are numbers."""
-        if changed not in self._templates:
-            signature = "".join(interface.properties[name].signature for name in changed)
-
-            def build(*values: object) -> Any:
-                return self.signal(interface, dict(zip(changed, values, strict=True)))
-
-            self._templates[changed] = Template(signature, build) if is_fixed(signature) else None
-        return self._templates[changed]
-
-
-class Objects:
-    def __init__(
-        self, connection: Connection, board: Board, manager: Interface, extras: Sequence[Interface]
-    ) -> None:
-        """`extras` are further interfaces of every chip."""
-        self._connection = connection
-        self._board = board
-        self._extras = extras
-        self._root = Node(names.ROOT_PATH, board, [manager])
-        self.by_path = {self._root.path: self._root}
-        self._by_target: dict[object, Node] = {}
-        self._owed: dict[object, None] = {}  # targets whose signals wait for a slow reader
-        self._rebuild()
-        board.events.board_changed.connect(self._board_changed)
-        board.events.group_changed.connect(self._announce)
-        board.events.chip_changed.connect(self._announce)
-        board.events.effect_ended.connect(self._effect_ended)
-        board.events.fault.connect(self._fault)
-        connection.on_congestion = self._follow_congestion
-
-    def _rebuild(self) -> None:
-        board = self._board
-        wanted: list[tuple[str, object, list[Interface]]] = [
-            *((names.chip_path(n), c, [CHIP, *self._extras]) for n, c in board.chips.items()),
-            *((names.group_path(n), g, interfaces_of(g)) for n, g in board.groups.items()),
-        ]
-        before, self.by_path = self.by_path, {self._root.path: self._root}
-        for path, target, interfaces in wanted:
-            node = before.get(path)
-            keeps = node and node.target is target
-            self.by_path[path] = node if node and keeps else Node(path, target, interfaces)
-        self._by_target = {node.target: node for node in self.by_path.values()}
-
-    def _board_changed(self) -> None:
-        before = self.by_path
-        self._rebuild()
-        for path, node in before.items():
-            if self.by_path.get(path) is not node:
-                self._emit_from_root("InterfacesRemoved", "oas", path, list(node.interfaces))
-        for path, node in self.by_path.items():
-            if before.get(path) is node:
-                self._announce(node.target)
-            else:
-                self._emit_from_root("InterfacesAdded", "oa{sa{sv}}", path, node.all_values())
-
-    def _emit_from_root(self, member: str, signature: str, *body: object) -> None:
-        self._connection.emit(names.ROOT_PATH, names.OBJECT_MANAGER, member, signature, *body)
-
-    def managed(self) -> dict[str, dict[str, dict[str, Any]]]:
-        return {p: node.all_values() for p, node in self.by_path.items() if node is not self._root}
-
-    def children(self, path: str) -> list[str]:
-        prefix = path.rstrip("/") + "/"
-        below = (other[len(prefix) :] for other in self.by_path if other.startswith(prefix))
-        return sorted({rest.partition("/")[0] for rest in below})
-
-    def _announce(self, target: object) -> None:
-        if self._connection.stream.is_congested:
-            self._owed[target] = None
-        elif node := self._by_target.get(target):
-            for interface, changed in node.take_changes():
-                if template := node.template(interface, tuple(changed)):
-                    self._connection.send_encoded(template.fill(tuple(changed.values())))
-                else:
-                    self._connection.send(node.signal(interface, changed))
-
-    def _follow_congestion(self, congested: bool) -> None:
-        # Calls are what makes the queue grow.
-        self._connection.stream.pause("congested", congested)
-        owed, self._owed = self._owed, {}
-        for target in owed:
-            self._announce(target)
-
-    def _effect_ended(self, request: Request, reason: str) -> None:
+    def effect_ended(request: Request, reason: str) -> None:
         path, interface = names.ROOT_PATH, names.MANAGER
         if request.source:
-            path, interface = names.group_path(request.source.name), names.GROUP
-        self._connection.emit(path, interface, "EffectEnded", "us", request.id, reason)
+            path, interface = names.group_path(request.source), names.GROUP
+        connection.emit(path, interface, "EffectEnded", "us", request.id, reason)
 
-    def _fault(self, chip: Chip, fault: str) -> None:
-        self._connection.emit(names.chip_path(chip.name), names.CHIP, "Fault", "s", fault)
+    def fault(chip: Chip, name: str) -> None:
+        connection.emit(names.chip_path(chip.name), names.CHIP, "Fault", "s", name)
+
+    follow_board()
+    board.events.board_changed.connect(follow_board)
+    board.events.group_changed.connect(tree.announce)
+    board.events.chip_changed.connect(tree.announce)
+    board.events.effect_ended.connect(effect_ended)
+    board.events.fault.connect(fault)
+    Dispatcher(connection, tree, partial(Call, board.arbiter), board.arbiter.caller_left)

@@ -5,10 +5,12 @@ import logging
 import os
 import struct
 
-from ..effects import levels
-from ..effects.board import Board
-from ..effects.errors import Refusal
-from ..effects.group import Group
+from ..caller import ANONYMOUS
+from ..errors import CallError
+from ..lights.board import Board
+from ..lights.calls import levels
+from ..lights.calls.call import Call
+from ..lights.group import Group
 
 log = logging.getLogger("ledd")
 # The variable lets tests bring a /sys and /dev of their own.
@@ -53,12 +55,12 @@ class _KernelLed:
         if level == unless or not (group := self._board.groups.get(self._group_name)):
             return
         try:
-            levels.set_level(self._board.stage, group, level, self._note)
-        except Refusal as refusal:
+            levels.set_level(Call(self._board.arbiter, ANONYMOUS, self._note), group, level)
+        except CallError as refusal:
             self._note(refusal)
         self._kernel_serial = group.own.serial
 
-    def _note(self, refusal: Refusal | None) -> None:
+    def _note(self, refusal: CallError | None) -> None:
         # A kernel trigger repeats itself many times a second.
         if refusal and not self._was_refused:
             log.warning(
@@ -103,6 +105,8 @@ class _KernelLed:
 
 
 class KernelLeds:
+    """One kernel LED for each group that has `kernel_led`, kept in step with reloads."""
+
     def __init__(self, board: Board) -> None:
         self._board = board
         self._leds: dict[tuple[str, str | None, int], _KernelLed] = {}

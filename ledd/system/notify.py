@@ -7,7 +7,7 @@ import socket
 import time
 from collections.abc import Callable
 
-from ..effects.board import Board
+from ..lights.board import Board
 
 # While a flash burns, a frozen daemon must be killed soon, so that --safe-off can end it.
 _STROBE_WATCHDOG_US = 2_000_000

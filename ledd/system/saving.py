@@ -3,8 +3,8 @@
 import asyncio
 import logging
 
-from ..effects.board import Board, Light
-from ..effects.group import Group
+from ..lights.board import Board, Light
+from ..lights.group import Group
 from ..text import printable
 from .state_file import StateFile
 
@@ -14,6 +14,8 @@ _INTERVAL_S = 5.0
 
 
 class Saver:
+    """Follows the groups' confirmed settings, and writes them off the event loop."""
+
     def __init__(self, board: Board, file: StateFile, loaded: dict[str, Light]) -> None:
         self._file = file
         # Groups that the board lacks keep their entries, for when they are back.

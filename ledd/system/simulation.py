@@ -74,6 +74,8 @@ class _SimulatedPin:
 
 
 class Simulation:
+    """The daemon's link to the simulated board, which is a process of its own."""
+
     def __init__(self, directory: str | None) -> None:
         """Joins the board that runs in `directory`, or starts one that ends with us."""
         self._process = None

@@ -4,9 +4,9 @@ import asyncio
 import logging
 import os
 
-from ..effects.board import Board
-from ..service.connection import BusError
-from ..service.logind import Logind
+from ..bus.connection import BusError
+from ..lights.board import Board
+from .logind import Logind
 
 log = logging.getLogger("ledd")
 _ABSENT = ("org.freedesktop.DBus.Error.ServiceUnknown", "org.freedesktop.DBus.Error.NameHasNoOwner")
@@ -35,7 +35,7 @@ async def follow_sleep(board: Board, *, session: bool) -> None:
         sleeps = await events.get()
         if sleeps:
             await board.suspend()
-        elif board.stage.suspended:
+        elif board.arbiter.suspended:
             await board.resume()
         old_lock, lock = lock, None if sleeps else await _take_lock(logind)
         if old_lock is not None:

@@ -8,8 +8,8 @@ import os
 from collections.abc import Mapping
 from typing import Any
 
-from ..config.model import format_color, parse_color
-from ..effects.board import Light
+from ..colors import format_color, parse_color
+from ..lights.board import Light
 from ..text import printable
 
 log = logging.getLogger("ledd")
@@ -26,8 +26,6 @@ def _number(value: object, high: float) -> float:
 
 def _light(entry: Any) -> Light:
     color = parse_color(entry["color"])
-    if color is None:
-        raise ValueError("a colour is not #rrggbb")
     return Light(_number(entry["milliamps"], 1e6), _number(entry["percent"], 100), color)
 
 
@@ -50,6 +48,8 @@ def _parse(data: bytes) -> dict[str, Light]:
 
 
 class StateFile:
+    """`levels.json`. A file that cannot be used is put aside, and never overwritten."""
+
     def __init__(self, directory: str) -> None:
         self._directory = directory
         self.path = os.path.join(directory, FILE_NAME)

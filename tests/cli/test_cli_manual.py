@@ -10,7 +10,7 @@ import pytest
 from cli_support import BIN, ROOT, Leddctl
 from cli_terminal import Terminal
 
-from ledd.cli.table import COMMANDS, GLOBAL_FLAGS
+from ledd.cli.input.syntax import COMMANDS, GLOBAL_FLAGS
 from ledd.config.load import load_board
 from ledd.testing import processes
 

@@ -8,11 +8,11 @@ import pytest
 from cli_support import Leddctl
 from hypothesis import given, strategies
 
-from ledd.cli import values
 from ledd.cli.errors import UsageError
-from ledd.cli.parser import parse
-from ledd.cli.table import COMMANDS
-from ledd.cli.wish import wish_of
+from ledd.cli.input import values
+from ledd.cli.input.effect_arguments import effect_arguments
+from ledd.cli.input.parser import parse
+from ledd.cli.input.syntax import COMMANDS
 from ledd.testing import processes
 
 BAD_LEVELS = [
@@ -86,7 +86,7 @@ def test_times_and_colours():
 )
 def test_bad_usage_names_its_cause(line, cause):
     with pytest.raises(UsageError, match=cause):
-        wish_of(parse(line.split()))
+        effect_arguments(parse(line.split()))
 
 
 def test_flags_may_stand_anywhere():
@@ -123,7 +123,7 @@ def test_each_subcommand_has_help(name, capsys):
 def test_help_loads_neither_the_bus_nor_the_engine():
     command = [sys.executable, "-X", "importtime", "-m", "ledd.cli", "--help"]
     result = subprocess.run(command, capture_output=True, text=True, check=True)
-    assert "lamp-test" in result.stdout and "ledd.cli.table" in result.stderr
+    assert "lamp-test" in result.stdout and "ledd.cli.input.syntax" in result.stderr
     assert not [word for word in ("asyncio", "dbus", "ledd.engine") if word in result.stderr]
 
 

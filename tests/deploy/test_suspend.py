@@ -18,7 +18,7 @@ from support.boards import (
 from support.client import until, variant
 from support.rig import now_ns
 
-from ledd.service.connection import BusError
+from ledd.bus.connection import BusError
 
 LOGIND = "org.freedesktop.login1"
 PATH = "/org/freedesktop/login1"

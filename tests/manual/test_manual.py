@@ -2,13 +2,13 @@
 
 tests/cli runs docs/commands.md, and the guest runs the commands of docs/deployment.md."""
 
-import ast
 import re
 import subprocess
 import sys
 from pathlib import Path
 from xml.etree import ElementTree
 
+import grimp
 import pytest
 from support.boards import board, ltc3220_ma, panel
 from support.client import until
@@ -138,13 +138,18 @@ def test_every_link_leads_somewhere():
                 assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
 
 
-def test_rooms_import_only_what_the_architecture_allows():
+def test_the_architectures_table_names_each_packages_imports():
     rows = dict(
         re.findall(r"^\| `ledd/(\w+)/` \|.*\| (.*) \|$", page("docs/architecture.md"), re.M)
     )
     assert rows.keys() == {path.parent.name for path in ROOT.glob("ledd/*/__init__.py")}
-    for room, allowed in rows.items():
-        trees = [ast.parse(path.read_text()) for path in ROOT.glob(f"ledd/{room}/*.py")]
-        imports = [n for tree in trees for n in ast.walk(tree) if isinstance(n, ast.ImportFrom)]
-        rooms = {(n.module or "").split(".")[0] for n in imports if n.level == 2} & rows.keys()
-        assert allowed == "any" or rooms <= set(allowed.split(", ")), room
+    graph = grimp.build_graph("ledd", cache_dir=None)
+    for package, listed in rows.items():
+        imported = {
+            other
+            for other in rows.keys() - {package}
+            if graph.direct_import_exists(
+                importer=f"ledd.{package}", imported=f"ledd.{other}", as_packages=True
+            )
+        }
+        assert imported == set(listed.split(", ")) - {"nothing"}, package

@@ -3,7 +3,7 @@
 #include <string.h>
 
 struct bus bus;
-uint16_t identity_codes[LEDD_MAX_RUNGS];
+uint16_t identity_codes[LEDD_MAX_TABLE];
 
 static int64_t read_clock(void) { return bus.now_ns; }
 
@@ -34,7 +34,7 @@ struct ledd_adapter *fixture_adapter(bool batches)
 {
     memset(&bus, 0, offsetof(struct bus, log));
     bus.now_ns = START_NS;
-    for (uint16_t code = 0; code < LEDD_MAX_RUNGS; code++)
+    for (uint16_t code = 0; code < LEDD_MAX_TABLE; code++)
         identity_codes[code] = code;
     struct ledd_adapter *adapter = adapter_create(-1, true);
     CHECK(adapter);
@@ -67,7 +67,7 @@ void run_until(struct ledd_adapter *adapter, int64_t until_ns)
     CHECK(bus.now_ns >= until_ns);
 }
 
-struct ledd_chip_spec blind_spec(uint8_t address)
+struct ledd_chip_spec write_only_spec(uint8_t address)
 {
     struct ledd_chip_spec spec = {.address = address,
                                   .register_count = 14,
@@ -90,7 +90,7 @@ struct ledd_chip_spec slope_spec(uint8_t address, int64_t slope_ns)
     return (struct ledd_chip_spec){
         .address = address,
         .register_count = 4,
-        .registers = {{0x11, LEDD_DARK_ONLY | LEDD_CHECKED | LEDD_WITNESS, 0x08, 0, 0, 0},
+        .registers = {{0x11, LEDD_DARK_ONLY | LEDD_CHECKED | LEDD_CANARY, 0x08, 0, 0, 0},
                       {0x10, LEDD_CHECKED, 0x0f, 0, 0x0f, 0},
                       {0x18, LEDD_LEVEL, 0, 0, 0, 0},
                       {0x19, LEDD_LEVEL, 0, 0, 0, 0}},

@@ -38,7 +38,7 @@ void run_turns(struct ledd_adapter *adapter, int64_t until_ns, unsigned max_turn
 void run_until(struct ledd_adapter *adapter, int64_t until_ns);
 
 /* Register 0 commands; 1 to 12 are six-bit levels; 13 is a camera with a flash nibble. */
-struct ledd_chip_spec blind_spec(uint8_t address);
+struct ledd_chip_spec write_only_spec(uint8_t address);
 /* An enable register, a mode, and an 11-bit level with a slope. */
 struct ledd_chip_spec slope_spec(uint8_t address, int64_t slope_ns);
-extern uint16_t identity_codes[LEDD_MAX_RUNGS];
+extern uint16_t identity_codes[LEDD_MAX_TABLE];

@@ -6,7 +6,7 @@
 #include "fixture.h"
 
 #define LIMIT 31
-enum { BLIND, SLOPE, WILD, CHIPS };
+enum { WRITE_ONLY, SLOPE, WILD, CHIPS };
 
 static const uint8_t *input;
 static size_t input_left;
@@ -80,9 +80,9 @@ static void submit_or_preview(struct ledd_chip *chip)
     for (unsigned i = 0; i < timeline.segment_count; i++)
         segments[i] = (struct ledd_segment){any_ns(0), byte() % 66, byte() % 66};
     uint8_t spread = byte(), gain = byte();
-    for (uint32_t rung = 0; rung < 64; rung++) {
-        positions[rung] = rung * rung * ((uint32_t)spread << 13);
-        codes[rung] = (uint16_t)(rung * gain / 8);
+    for (uint32_t index = 0; index < 64; index++) {
+        positions[index] = index * index * ((uint32_t)spread << 13);
+        codes[index] = (uint16_t)(index * gain / 8);
     }
     timeline.positions = spread % 2 ? positions : NULL;
 
@@ -93,13 +93,13 @@ static void submit_or_preview(struct ledd_chip *chip)
         change.codes = codes;
     }
     if (form & 2)
-        change.handover = (struct ledd_handover){
+        change.offload = (struct ledd_offload){
             any_ns(bus.now_ns), any_ns(bus.now_ns), byte(), byte(), form & 4, form & 8,
             any_ns(bus.now_ns)};
     if (form & 16) {
         struct ledd_sample samples[64];
         struct ledd_channel_spec spec = any_channel();
-        ledd_timeline_rung(&timeline, any_ns(bus.now_ns));
+        ledd_timeline_index(&timeline, any_ns(bus.now_ns));
         ledd_preview(&spec, byte(), &change, any_ns(bus.now_ns), samples, 64);
     } else {
         struct ledd_change changes[] = {change, change};
@@ -122,10 +122,10 @@ static void act(struct ledd_adapter *adapter, struct ledd_chip **chips)
     static const int errors[] = {EIO, ENXIO, EOPNOTSUPP, EINVAL, EINTR, ETIMEDOUT};
     struct ledd_chip_spec spec;
     struct ledd_status status;
-    struct ledd_news news;
+    struct ledd_report report;
     struct ledd_trace trace;
     unsigned index = byte() % CHIPS;
-    struct ledd_chip *chip = chips[index] ? chips[index] : chips[BLIND];
+    struct ledd_chip *chip = chips[index] ? chips[index] : chips[WRITE_ONLY];
     switch (byte() % 12) {
     case 0: strobe(chip, chip == chips[WILD]); break;
     case 1: ledd_chip_end_strobe(chip); break;
@@ -133,7 +133,7 @@ static void act(struct ledd_adapter *adapter, struct ledd_chip **chips)
     case 3: ledd_chip_give_up(chip, ETIMEDOUT); break;
     case 4:
         ledd_chip_status(chip, &status);
-        ledd_adapter_take_news(adapter, &news);
+        ledd_adapter_take_report(adapter, &report);
         ledd_adapter_take_trace(adapter, &trace);
         ledd_adapter_stalled_ns(adapter);
         break;
@@ -162,16 +162,16 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     input_left = size;
     struct ledd_adapter *adapter = fixture_adapter(byte() % 2);
     bus.message_ns = 1000 + byte() * 1000;
-    struct ledd_chip_spec blind = blind_spec(0x1b), slope = slope_spec(0x36, byte() * 10000);
+    struct ledd_chip_spec write_only = write_only_spec(0x1b), slope = slope_spec(0x36, byte() * 10000);
     for (unsigned i = 0; i < 12; i++)
-        blind.channels[i].max_code = LIMIT;
-    struct ledd_chip *chips[CHIPS] = {ledd_chip_new(adapter, BLIND, &blind),
+        write_only.channels[i].max_code = LIMIT;
+    struct ledd_chip *chips[CHIPS] = {ledd_chip_new(adapter, WRITE_ONLY, &write_only),
                                       ledd_chip_new(adapter, SLOPE, &slope)};
     while (input_left)
         act(adapter, chips);
 
     bus.failures_left = 0;
-    ledd_chip_end_strobe(chips[BLIND]);
+    ledd_chip_end_strobe(chips[WRITE_ONLY]);
     run_turns(adapter, bus.now_ns + 20 * MS_NS, 100000);
     CHECK(!(bus.memory[0x1b][13] & 0xf0));
     for (unsigned i = 0; i < bus.count && i < LOG_CAPACITY; i++) {

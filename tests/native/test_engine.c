@@ -53,16 +53,16 @@ static const struct logged_write *last_write(uint8_t address, uint8_t reg)
     CHECK(!"no such write");
 }
 
-static struct ledd_news news_of(struct ledd_adapter *adapter)
+static struct ledd_report report_of(struct ledd_adapter *adapter)
 {
-    struct ledd_news news;
-    CHECK(ledd_adapter_take_news(adapter, &news));
-    return news;
+    struct ledd_report report;
+    CHECK(ledd_adapter_take_report(adapter, &report));
+    return report;
 }
 
 static void a_blink_has_no_drift_after_1000_cycles(struct ledd_adapter *adapter)
 {
-    struct ledd_chip *chip = add_chip(adapter, blind_spec(0x1c));
+    struct ledd_chip *chip = add_chip(adapter, write_only_spec(0x1c));
     const struct ledd_segment blink[] = {{7 * MS_NS, 9, 9}, {13 * MS_NS, 0, 0}};
     int64_t start_ns = bus.now_ns;
     bus.late_ns = 700000;
@@ -78,7 +78,7 @@ static void a_blink_has_no_drift_after_1000_cycles(struct ledd_adapter *adapter)
 
 static void a_fade_shows_every_level_and_wakes_for_nothing_else(struct ledd_adapter *adapter)
 {
-    struct ledd_chip *chip = add_chip(adapter, blind_spec(0x1c));
+    struct ledd_chip *chip = add_chip(adapter, write_only_spec(0x1c));
     int64_t start_ns = bus.now_ns;
     fade(chip, 0, 0, 63, 1000);
     run_until(adapter, start_ns + 3600000 * MS_NS);
@@ -90,7 +90,7 @@ static void a_fade_shows_every_level_and_wakes_for_nothing_else(struct ledd_adap
 
 static void a_slow_bus_skips_steps_and_ends_on_time(struct ledd_adapter *adapter)
 {
-    struct ledd_chip *chip = add_chip(adapter, blind_spec(0x1c));
+    struct ledd_chip *chip = add_chip(adapter, write_only_spec(0x1c));
     int64_t start_ns = bus.now_ns;
     bus.message_ns = 50 * MS_NS;
     fade(chip, 0, 63, 0, 1000);
@@ -101,7 +101,7 @@ static void a_slow_bus_skips_steps_and_ends_on_time(struct ledd_adapter *adapter
 
 static void ramps_share_wake_ups_but_end_exactly(struct ledd_adapter *adapter)
 {
-    struct ledd_chip *chip = add_chip(adapter, blind_spec(0x1c));
+    struct ledd_chip *chip = add_chip(adapter, write_only_spec(0x1c));
     int64_t start_ns = bus.now_ns;
     for (uint8_t channel = 0; channel < 12; channel++)
         fade(chip, channel, 0, 63, 1000 + channel);
@@ -116,7 +116,7 @@ static void ramps_share_wake_ups_but_end_exactly(struct ledd_adapter *adapter)
 
 static void a_timeline_ends_on_its_rest_code(struct ledd_adapter *adapter)
 {
-    struct ledd_chip *chip = add_chip(adapter, blind_spec(0x1c));
+    struct ledd_chip *chip = add_chip(adapter, write_only_spec(0x1c));
     const struct ledd_segment blink[] = {{10 * MS_NS, 9, 9}, {10 * MS_NS, 0, 0}};
     struct ledd_timeline timeline = timeline_of(blink, 2);
     timeline.end_ns = bus.now_ns + 45 * MS_NS;
@@ -125,13 +125,13 @@ static void a_timeline_ends_on_its_rest_code(struct ledd_adapter *adapter)
     CHECK(bus.count == 6 && bus.log[5].value == 5 && bus.log[5].time_ns == timeline.end_ns);
 }
 
-static void a_handover_sleeps_until_it_ends(struct ledd_adapter *adapter)
+static void a_offload_sleeps_until_it_ends(struct ledd_adapter *adapter)
 {
-    struct ledd_chip *chip = add_chip(adapter, blind_spec(0x1c));
+    struct ledd_chip *chip = add_chip(adapter, write_only_spec(0x1c));
     const struct ledd_segment blink[] = {{625 * MS_NS, 9, 9}, {625 * MS_NS, 0, 0}};
     struct ledd_timeline timeline = timeline_of(blink, 2);
     struct ledd_change change = {0, 0, &timeline, identity_codes, {0}};
-    change.handover = (struct ledd_handover){.until_ns = LEDD_NEVER, .code = 9, .mode_bits = 0x40};
+    change.offload = (struct ledd_offload){.until_ns = LEDD_NEVER, .code = 9, .mode_bits = 0x40};
     ledd_chip_submit(chip, &change, 1, NULL);
     run_until(adapter, bus.now_ns + 3600000 * MS_NS);
     CHECK(bus.count == 1 && bus.log[0].value == 0x49 && bus.wakes == 0);
@@ -139,7 +139,7 @@ static void a_handover_sleeps_until_it_ends(struct ledd_adapter *adapter)
 
 static void no_code_passes_the_limit_or_spills(struct ledd_adapter *adapter)
 {
-    struct ledd_chip_spec spec = blind_spec(0x1c);
+    struct ledd_chip_spec spec = write_only_spec(0x1c);
     spec.channels[0].max_code = 31;
     struct ledd_chip *chip = add_chip(adapter, spec);
     set_level(chip, 0, 0xffff);
@@ -150,12 +150,12 @@ static void no_code_passes_the_limit_or_spills(struct ledd_adapter *adapter)
 
 static void levels_coalesce_and_every_ticket_is_answered(struct ledd_adapter *adapter)
 {
-    struct ledd_chip *chip = add_chip(adapter, blind_spec(0x1c));
-    int64_t ticket = 0;
+    struct ledd_chip *chip = add_chip(adapter, write_only_spec(0x1c));
+    int64_t seqno = 0;
     for (uint16_t code = 1; code <= 50; code++)
-        ticket = set_level(chip, 0, code);
+        seqno = set_level(chip, 0, code);
     run_until(adapter, bus.now_ns + MS_NS);
-    CHECK(bus.count == 1 && bus.log[0].value == 50 && news_of(adapter).written_ticket == ticket);
+    CHECK(bus.count == 1 && bus.log[0].value == 50 && report_of(adapter).written_seqno == seqno);
 }
 
 static void waypoints_are_4_ms_apart_and_end_on_time(struct ledd_adapter *adapter)
@@ -197,24 +197,24 @@ static void the_slope_ends_before_the_chip_sleeps(struct ledd_adapter *adapter)
 
 static void a_dead_chip_is_retried_at_most_5_s_apart(struct ledd_adapter *adapter)
 {
-    struct ledd_chip *chip = add_chip(adapter, blind_spec(0x1c));
+    struct ledd_chip *chip = add_chip(adapter, write_only_spec(0x1c));
     bus.error = ENXIO;
     bus.failures_left = 1000;
-    int64_t ticket = set_level(chip, 0, 7);
+    int64_t seqno = set_level(chip, 0, 7);
     run_until(adapter, bus.now_ns + 60000 * MS_NS);
-    struct ledd_news news = news_of(adapter);
-    CHECK(!news.online && news.error == ENXIO && news.failed_ticket == ticket);
+    struct ledd_report report = report_of(adapter);
+    CHECK(!report.online && report.error == ENXIO && report.failed_seqno == seqno);
     bus.wakes = 0;
     run_until(adapter, bus.now_ns + 50000 * MS_NS);
-    CHECK(bus.wakes == 10 && !ledd_adapter_take_news(adapter, &news));
+    CHECK(bus.wakes == 10 && !ledd_adapter_take_report(adapter, &report));
     bus.failures_left = 0;
     run_until(adapter, bus.now_ns + 5000 * MS_NS);
-    CHECK(news_of(adapter).online && bus.count == 14 && bus.memory[0x1c][1] == 7);
+    CHECK(report_of(adapter).online && bus.count == 14 && bus.memory[0x1c][1] == 7);
 }
 
 static void a_failed_off_write_is_retried_until_it_gets_through(struct ledd_adapter *adapter)
 {
-    struct ledd_chip *chip = add_chip(adapter, blind_spec(0x1b));
+    struct ledd_chip *chip = add_chip(adapter, write_only_spec(0x1b));
     strobe(chip, 100);
     run_until(adapter, bus.now_ns + 50 * MS_NS);
     CHECK(bus.memory[0x1b][13] == 0xf0 && bus.memory[0x1b][0] == 0x80);
@@ -224,12 +224,12 @@ static void a_failed_off_write_is_retried_until_it_gets_through(struct ledd_adap
     bus.failures_left = bus.count = 0;
     run_until(adapter, bus.now_ns + 10 * MS_NS);
     CHECK(bus.count && bus.log[0].reg == 13 && bus.log[0].value == 0);
-    CHECK(news_of(adapter).strobe_ended);
+    CHECK(report_of(adapter).strobe_ended);
 }
 
 static void a_freed_chip_still_ends_its_flash(struct ledd_adapter *adapter)
 {
-    struct ledd_chip *chip = add_chip(adapter, blind_spec(0x1b));
+    struct ledd_chip *chip = add_chip(adapter, write_only_spec(0x1b));
     strobe(chip, 100);
     run_until(adapter, bus.now_ns + MS_NS);
     ledd_chip_free(chip);
@@ -240,9 +240,9 @@ static void a_freed_chip_still_ends_its_flash(struct ledd_adapter *adapter)
 /* Three chips fade twelve LEDs each, at 100 kHz: far more than the bus can carry. */
 static void a_full_bus_is_shared_and_callers_and_flashes_go_first(struct ledd_adapter *adapter)
 {
-    struct ledd_chip *busy[3], *quiet = add_chip(adapter, blind_spec(0x1b));
+    struct ledd_chip *busy[3], *quiet = add_chip(adapter, write_only_spec(0x1b));
     for (uint8_t i = 0; i < 3; i++)
-        busy[i] = add_chip(adapter, blind_spec(0x20 + i));
+        busy[i] = add_chip(adapter, write_only_spec(0x20 + i));
     bus.message_ns = 290000;
     int64_t start_ns = bus.now_ns, frame_ns = 12 * bus.message_ns;
     for (uint8_t i = 0; i < 36; i++)
@@ -252,9 +252,9 @@ static void a_full_bus_is_shared_and_callers_and_flashes_go_first(struct ledd_ad
     int64_t asked_ns = bus.now_ns;
     strobe(quiet, 31);
     run_until(adapter, start_ns + 300 * MS_NS);
-    struct ledd_news news = news_of(adapter);
-    CHECK(news.chip_id == 0x1b && news.strobe_on_ns <= asked_ns + frame_ns);
-    int64_t off_late_ns = last_write(0x1b, 13)->time_ns - news.strobe_on_ns - 31 * MS_NS;
+    struct ledd_report report = report_of(adapter);
+    CHECK(report.chip_id == 0x1b && report.strobe_on_ns <= asked_ns + frame_ns);
+    int64_t off_late_ns = last_write(0x1b, 13)->time_ns - report.strobe_on_ns - 31 * MS_NS;
     CHECK(off_late_ns <= (adapter->link.batches ? frame_ns : 0) + 2 * bus.message_ns);
 
     unsigned steps[3] = {0};
@@ -270,7 +270,7 @@ static void a_full_bus_is_shared_and_callers_and_flashes_go_first(struct ledd_ad
 
 static void bad_arguments_change_nothing(struct ledd_adapter *adapter)
 {
-    struct ledd_chip_spec spec = blind_spec(0x1c);
+    struct ledd_chip_spec spec = write_only_spec(0x1c);
     struct ledd_chip *chip = add_chip(adapter, spec);
     struct ledd_timeline timeline = timeline_of(&(struct ledd_segment){MS_NS, 0, 2048}, 1);
     struct ledd_change changes[] = {{.rest_code = 9}, {1, 0, &timeline, identity_codes, {0}}};
@@ -295,7 +295,7 @@ static void *acknowledge_transfers(void *argument)
 static void *churn_chips(void *adapter)
 {
     for (uint32_t id = 100; id < 400; id++) {
-        struct ledd_chip_spec spec = blind_spec(0x1b);
+        struct ledd_chip_spec spec = write_only_spec(0x1b);
         struct ledd_chip *chip = ledd_chip_new(adapter, id, &spec);
         struct ledd_status status;
         struct ledd_trace trace;
@@ -317,21 +317,21 @@ static void the_thread_answers_while_others_call(void)
     pthread_create(&peer, NULL, acknowledge_transfers, &sockets[1]);
     struct ledd_adapter *adapter = ledd_adapter_new(event_fd, true);
     ledd_adapter_attach(adapter, LEDD_SIMULATED, sockets[0], true, 0);
-    struct ledd_chip_spec spec = blind_spec(0x1c);
+    struct ledd_chip_spec spec = write_only_spec(0x1c);
     struct ledd_chip *chip = ledd_chip_new(adapter, 1, &spec);
     pthread_create(&churn, NULL, churn_chips, adapter);
 
     for (uint16_t round = 0; round < 500; round++) {
         bus.now_ns = monotonic_ns();
         fade(chip, 1, 0, 63, 5);
-        int64_t ticket = set_level(chip, 0, round % 64);
-        for (int64_t written = 0; written < ticket;) {
-            struct ledd_news news;
+        int64_t seqno = set_level(chip, 0, round % 64);
+        for (int64_t written = 0; written < seqno;) {
+            struct ledd_report report;
             eventfd_t count;
             CHECK(poll(&(struct pollfd){event_fd, POLLIN, 0}, 1, 20000) == 1);
             eventfd_read(event_fd, &count);
-            while (ledd_adapter_take_news(adapter, &news))
-                written = news.chip_id == 1 ? news.written_ticket : written;
+            while (ledd_adapter_take_report(adapter, &report))
+                written = report.chip_id == 1 ? report.written_seqno : written;
         }
         struct ledd_status status;
         ledd_chip_status(chip, &status);
@@ -351,7 +351,7 @@ int main(void)
         a_slow_bus_skips_steps_and_ends_on_time,
         ramps_share_wake_ups_but_end_exactly,
         a_timeline_ends_on_its_rest_code,
-        a_handover_sleeps_until_it_ends,
+        a_offload_sleeps_until_it_ends,
         no_code_passes_the_limit_or_spills,
         levels_coalesce_and_every_ticket_is_answered,
         waypoints_are_4_ms_apart_and_end_on_time,

@@ -9,9 +9,9 @@ from support.boards import KEYS
 from support.client import METHODS, NAME, PROPERTIES, ROOT, Proxy, refused
 
 from ledd import __version__
+from ledd.bus.connection import BusError
+from ledd.bus.library import Variant
 from ledd.config.load import DEMO_PATH
-from ledd.service.connection import BusError
-from ledd.service.library import Variant
 
 DEMO = Path(DEMO_PATH).read_text()
 XML_DIRECTORY = Path(__file__).parents[2] / "dbus"

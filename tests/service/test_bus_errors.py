@@ -10,7 +10,7 @@ from support.boards import CAMERA, KEYS, LTC3207, LTC3209, LTC3220, MP3313_LINEA
 from support.client import refused, until
 from support.rig import now_ns
 
-from ledd.service.connection import BusError
+from ledd.bus.connection import BusError
 
 THREE = board(
     {"keys": LTC3220, "lid": LTC3207, "camera": LTC3209},

@@ -20,7 +20,7 @@ from support.boards import (
 )
 from support.client import until
 
-from ledd.service.connection import BusError
+from ledd.bus.connection import BusError
 
 CHIPS = {
     "keys": LTC3220 + ", budget_ma = 150",

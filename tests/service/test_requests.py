@@ -11,7 +11,7 @@ from support.client import NAME, refused, until
 from support.light import codes, lit_spans
 from support.rig import now_ns
 
-from ledd.service.library import Message, Variant
+from ledd.bus.library import Message, Variant
 
 ONE = "/org/ledd/Ledd1/group/one", "org.ledd.Ledd1.Group"
 
@@ -92,8 +92,8 @@ async def test_a_covered_request_ends_on_its_own_clock(start):
 
 HOLDER = """
 import asyncio
-from ledd.service.connection import Connection
-from ledd.service.library import Variant
+from ledd.bus.connection import Connection
+from ledd.bus.library import Variant
 
 async def main():
     bus = await Connection.open(session=True)

@@ -158,7 +158,7 @@ async def test_a_disk_that_takes_nothing_is_a_warning(start, tmp_path, mishap):
 
 SAVER = """
 import itertools, sys
-from ledd.effects.board import Light
+from ledd.lights.board import Light
 from ledd.system.state_file import StateFile
 for count in itertools.count():
     StateFile(sys.argv[1]).save({f"g{n}": Light(count, 0, (0, 0, 0)) for n in range(500)})

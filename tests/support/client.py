@@ -7,8 +7,8 @@ from contextlib import contextmanager
 
 import pytest
 
-from ledd.service.connection import BusError, Connection
-from ledd.service.library import Variant
+from ledd.bus.connection import BusError, Connection
+from ledd.bus.library import Variant
 
 NAME = "org.ledd.Ledd1"
 ROOT = "/org/ledd/Ledd1"

@@ -4,13 +4,13 @@ from argparse import Namespace
 from collections.abc import Iterable
 from typing import Any
 
+from ... import names
 from ...chips import MODELS
-from ...service import names
 from ...text import printable
-from ..board import Properties
-from ..daemon import Daemon
+from ..client.connection import Client
+from ..client.snapshot import Properties
 from ..errors import CommandError
-from ..output import print_json, print_table, say
+from ..output.tables import print_json, print_table, say
 
 
 def _decoded(chip: Properties) -> list[dict[str, Any]]:
@@ -27,7 +27,7 @@ def _decoded(chip: Properties) -> list[dict[str, Any]]:
     ]
 
 
-async def registers(daemon: Daemon, arguments: Namespace) -> None:
+async def registers(daemon: Client, arguments: Namespace) -> None:
     chips = (await daemon.board()).select_chips(arguments.chips)
     if arguments.json:
         print_json(
@@ -48,30 +48,30 @@ async def registers(daemon: Daemon, arguments: Namespace) -> None:
         )
 
 
-async def _call_each(daemon: Daemon, chips: Iterable[Properties], *call: str) -> None:
+async def _call_each(daemon: Client, chips: Iterable[Properties], *call: str) -> None:
     for chip in chips:
         await daemon.call(names.chip_path(chip["Name"]), *call)
 
 
-async def reset(daemon: Daemon, arguments: Namespace) -> None:
+async def reset(daemon: Client, arguments: Namespace) -> None:
     chips = (await daemon.board()).select_chips(arguments.chips)
     await _call_each(daemon, chips, names.CHIP, "Reset")
 
 
-async def clear_faults(daemon: Daemon, arguments: Namespace) -> None:
+async def clear_faults(daemon: Client, arguments: Namespace) -> None:
     chips = (await daemon.board()).select_chips(arguments.chips)
     await _call_each(daemon, chips, names.CHIP, "ClearFaults")
 
 
-async def pump(daemon: Daemon, arguments: Namespace) -> None:
+async def pump(daemon: Client, arguments: Namespace) -> None:
     chips = (await daemon.board()).select_chips(arguments.chips)
     await _call_each(daemon, chips, names.CHIP, "SetPumpMode", "s", arguments.mode)
 
 
-async def inject_fault(daemon: Daemon, arguments: Namespace) -> None:
+async def inject_fault(daemon: Client, arguments: Namespace) -> None:
     chips = (await daemon.board()).select_chips(arguments.chips, "Currents", "simulated chip")
     await _call_each(daemon, chips, names.MOCK, "InjectFault", "s", printable(arguments.fault))
 
 
-async def reload(daemon: Daemon, arguments: Namespace) -> None:
+async def reload(daemon: Client, arguments: Namespace) -> None:
     await daemon.call_manager("Reload")

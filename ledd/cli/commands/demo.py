@@ -9,14 +9,14 @@ from argparse import Namespace
 from collections.abc import Callable
 from typing import NamedTuple
 
-from .. import picture
-from ..board import Board
-from ..daemon import Daemon, connect
+from ..client.connection import Client, connect
+from ..client.snapshot import Snapshot
 from ..errors import CommandError
-from ..main import handler_of
-from ..output import say
-from ..parser import parse
-from ..screen import Line, Screen, Span, encodable, is_terminal
+from ..input.parser import parse
+from ..input.syntax import COMMANDS
+from ..output import board_view
+from ..output.tables import say
+from ..output.terminal import Line, Screen, Span, encodable, is_terminal
 from .sandbox import simulated_board
 
 _FRAME_S = 0.03
@@ -90,15 +90,15 @@ _SCENES = (
 )
 
 
-async def _run(daemon: Daemon, command: str) -> None:
+async def _run(daemon: Client, command: str) -> None:
     arguments = parse(command.split())
     with contextlib.redirect_stdout(io.StringIO()):
-        await handler_of(arguments)(daemon, arguments)
+        await COMMANDS[arguments.name].load()(daemon, arguments)
 
 
 async def _film(
-    daemon: Daemon, scene: Scene, speed: int, show: Callable[[Board], bool]
-) -> list[Board]:
+    daemon: Client, scene: Scene, speed: int, show: Callable[[Snapshot], bool]
+) -> list[Snapshot]:
     """Looks at the board until the scene is over, or `show` returns False."""
     frames, deadline_s = [], time.monotonic() + _FAULT_PATIENCE_S
     ends_s = time.monotonic() + scene.seconds / speed
@@ -116,10 +116,10 @@ async def _film(
         await asyncio.sleep(_FRAME_S)
 
 
-def _print_summary(scene: Scene, frames: list[Board]) -> None:
+def _print_summary(scene: Scene, frames: list[Snapshot]) -> None:
     for name in scene.groups.split():
         group = frames[0].groups[name]
-        currents = [picture.simulated_currents(b, b.groups[name]) for b in frames]
+        currents = [board_view.simulated_currents(b, b.groups[name]) for b in frames]
         series = [max(leds) for leds in currents]
         top_ma = max(*series, group["PeakMilliamps"])
         samples = [series[i * len(series) // _SPARK_COLUMNS] for i in range(_SPARK_COLUMNS)]
@@ -135,13 +135,13 @@ def _print_summary(scene: Scene, frames: list[Board]) -> None:
     say()
 
 
-def _drawing(screen: Screen, caption: list[Line]) -> Callable[[Board], bool]:
-    def draw(board: Board) -> bool:
+def _drawing(screen: Screen, caption: list[Line]) -> Callable[[Snapshot], bool]:
+    def draw(board: Snapshot) -> bool:
         width, height = screen.size
-        lights = {name: picture.simulated_light(board, g) for name, g in board.groups.items()}
+        lights = {name: board_view.simulated_light(board, g) for name, g in board.groups.items()}
         heading = [*caption, *[[]] * _CAPTION_ROWS][:_CAPTION_ROWS]
         screen.draw(
-            heading + picture.board_lines(board, lights, None, width, height - _CAPTION_ROWS)
+            heading + board_view.board_lines(board, lights, None, width, height - _CAPTION_ROWS)
         )
         return not screen.wants_to_quit
 
@@ -161,11 +161,11 @@ async def _tour(address: str, speed: int) -> None:
                     await _run(daemon, command)
                 count, typed = f"{number}/{len(_SCENES)}", [f"$ leddctl {c}" for c in commands]
                 if screen:
-                    title = [Span(f" {count:>5} ", picture.GREY), Span(scene.caption, bold=True)]
+                    title = [Span(f" {count:>5} ", board_view.GREY), Span(scene.caption, bold=True)]
                     caption = [
                         [],
                         title,
-                        *([Span(f"       {line}", picture.GREY)] for line in typed),
+                        *([Span(f"       {line}", board_view.GREY)] for line in typed),
                     ]
                     await _film(daemon, scene, speed, _drawing(screen, caption))
                     if screen.wants_to_quit:

@@ -5,19 +5,19 @@ from argparse import Namespace
 from collections.abc import Awaitable, Callable
 from functools import partial
 
-from ...service import names
-from .. import requests
-from ..daemon import Daemon
+from ... import names
+from ..client import effects
+from ..client.connection import Client
 from ..errors import UsageError
-from ..output import print_json, say
-from ..values import MAX_UINT32
-from ..wish import wish_of
+from ..input.effect_arguments import effect_arguments
+from ..input.values import MAX_UINT32
+from ..output.tables import print_json, say
 
 _FLASH_MS = 100
 
 
 async def _see_through(
-    daemon: Daemon, arguments: Namespace, start: Callable[[], Awaitable[list[int]]]
+    daemon: Client, arguments: Namespace, start: Callable[[], Awaitable[list[int]]]
 ) -> None:
     """Prints the new requests' ids and, with --wait, stays until they end."""
     if arguments.wait:
@@ -36,7 +36,7 @@ async def _see_through(
             raise
 
 
-async def _fade_by_percent(daemon: Daemon, arguments: Namespace) -> list[int]:
+async def _fade_by_percent(daemon: Client, arguments: Namespace) -> list[int]:
     board = await daemon.board()
     for group in board.offline_first(board.select_groups(arguments.groups)):
         await daemon.call_group(group, "Step", "du", arguments.level.number, arguments.time)
@@ -45,16 +45,16 @@ async def _fade_by_percent(daemon: Daemon, arguments: Namespace) -> list[int]:
     return [id for id, caller, _, _ in live if caller == daemon.connection.unique_name]
 
 
-async def start_effect(daemon: Daemon, arguments: Namespace) -> None:
-    wish = wish_of(arguments)
-    if wish.target and wish.target.is_percent_step and not wish.options:
+async def start_effect(daemon: Client, arguments: Namespace) -> None:
+    asked = effect_arguments(arguments)
+    if asked.target and asked.target.is_percent_step and not asked.options:
         return await _see_through(daemon, arguments, partial(_fade_by_percent, daemon, arguments))
     if arguments.wait:
-        wish.options["hold"] = True
-    return await _see_through(daemon, arguments, partial(requests.start, daemon, wish))
+        asked.options["hold"] = True
+    return await _see_through(daemon, arguments, partial(effects.start, daemon, asked))
 
 
-async def flash(daemon: Daemon, arguments: Namespace) -> None:
+async def flash(daemon: Client, arguments: Namespace) -> None:
     groups = (await daemon.board()).select_groups(arguments.groups, "Ready", "group with a flash")
     if len(groups) > 1:
         raise UsageError(f"flash fires one group, not {', '.join(g['Name'] for g in groups)}")
@@ -69,14 +69,14 @@ async def flash(daemon: Daemon, arguments: Namespace) -> None:
     await _see_through(daemon, arguments, start)
 
 
-async def lamp_test(daemon: Daemon, arguments: Namespace) -> None:
+async def lamp_test(daemon: Client, arguments: Namespace) -> None:
     async def start() -> list[int]:
         return [await daemon.call_manager("LampTest", "u", arguments.time)]
 
     await _see_through(daemon, arguments, start)
 
 
-async def stop(daemon: Daemon, arguments: Namespace) -> None:
+async def stop(daemon: Client, arguments: Namespace) -> None:
     board, word = await daemon.board(), "0" if arguments.groups is None else arguments.groups
     is_id = re.fullmatch("[0-9]{1,10}", word) and int(word) <= MAX_UINT32
     if is_id and arguments.groups not in board.groups:

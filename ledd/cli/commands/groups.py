@@ -2,17 +2,17 @@
 
 from argparse import Namespace
 
-from ..board import Board, Properties
-from ..daemon import Daemon
-from ..output import as_json, print_json, print_table, say, short_leds
+from ..client.connection import Client
+from ..client.snapshot import Properties, Snapshot
+from ..output.tables import as_json, print_json, print_table, say, short_leds
 
 
-def _state(board: Board, group: Properties) -> str:
+def _state(board: Snapshot, group: Properties) -> str:
     words = [group["Effect"]] * (group["Effect"] != "none") + ["blanked"] * (not group["Enabled"])
     return ", ".join(words + ["offline"] * (not board.is_online(group))) or "-"
 
 
-async def list_groups(daemon: Daemon, arguments: Namespace) -> None:
+async def list_groups(daemon: Client, arguments: Namespace) -> None:
     board = await daemon.board()
     groups = board.select_groups(arguments.groups)
     if arguments.json:
@@ -32,7 +32,7 @@ async def list_groups(daemon: Daemon, arguments: Namespace) -> None:
     return print_table([("GROUP", "LEVEL", "PERCENT", "COLOR", "STATE", "FUNCTION", "LEDS"), *rows])
 
 
-async def get(daemon: Daemon, arguments: Namespace) -> None:
+async def get(daemon: Client, arguments: Namespace) -> None:
     board = await daemon.board()
     groups = board.select_groups(arguments.groups)
     rows = [

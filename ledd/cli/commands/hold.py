@@ -2,28 +2,28 @@
 
 from argparse import Namespace
 
-from .. import requests
-from ..daemon import Daemon
+from ..child_process import run_program
+from ..client import effects
+from ..client.connection import Client
 from ..errors import UsageError
-from ..program import run_program
-from ..table import HOLD_PRIORITY
-from ..wish import wish_of
+from ..input.effect_arguments import effect_arguments
+from ..input.syntax import HOLD_PRIORITY
 
 
-async def hold(daemon: Daemon, arguments: Namespace) -> int:
-    wish = wish_of(arguments)
-    if wish.options.get("priority") == 0:
+async def hold(daemon: Client, arguments: Namespace) -> int:
+    asked = effect_arguments(arguments)
+    if asked.options.get("priority") == 0:
         raise UsageError("hold needs a --priority above 0: at 0 it would replace the group's own")
     # A pattern's own priority, count and timeout give way, so that it lasts as the command does.
     options = {
         "priority": HOLD_PRIORITY,
         "repeat": 0,
         "timeout_ms": 0,
-        **wish.options,
+        **asked.options,
         "hold": True,
     }
     await daemon.keep_to_this_one()  # so that no later ledd is asked to stop these ids
-    ids = await requests.start(daemon, wish._replace(options=options))
+    ids = await effects.start(daemon, asked._replace(options=options))
     try:
         return run_program(arguments.program)
     finally:

@@ -2,18 +2,18 @@
 
 from argparse import Namespace
 
-from ..daemon import Daemon
+from ..client.connection import Client
+from ..client.effects import variants
 from ..errors import CommandError, UsageError
-from ..output import say, short_leds
-from ..requests import variants
-from ..values import COLORS, Amount
+from ..input.values import COLORS, Amount
+from ..output.tables import say, short_leds
 
 _BLINK_MS = 200
 _PEAK = Amount(60, "%")  # plain to see, without the glare of a torch
 _TOP_PRIORITY = 255
 
 
-async def identify(daemon: Daemon, arguments: Namespace) -> int:
+async def identify(daemon: Client, arguments: Namespace) -> int:
     if not arguments.time:
         raise UsageError("--time must be above 0")
     await daemon.listen(for_endings=True)

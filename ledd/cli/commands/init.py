@@ -10,7 +10,7 @@ from ...chips import MODELS
 from ...chips.parts import Model, Setting
 from ...text import near_miss, quoted
 from ..errors import UsageError
-from ..output import short_leds
+from ..output.tables import short_leds
 
 _GENTLE_MA = 5
 _HEADING = """\
@@ -65,7 +65,7 @@ def _group_lines(name: str, chip: str, model: Model) -> Iterator[str]:
         yield "# These share one brightness. Leave out any that has no LEDs."
     yield f"[groups.{name}]"
     yield f'leds = ["{short_leds(together)}"]'
-    most_ma = min(first.law.full_scale_ma, first.continuous_ma)
+    most_ma = min(first.dac.full_scale_ma, first.continuous_ma)
     yield f"max_ma = {_GENTLE_MA}  # for each LED: raise it to their rating, up to {most_ma:.4g}"
     yield '#function = "backlight"'
     yield '#default = "50%"'

@@ -2,10 +2,10 @@
 
 from argparse import ArgumentTypeError, Namespace
 
-from .. import values
-from ..daemon import Daemon
+from ..client.connection import Client
 from ..errors import CommandError, UsageError
-from ..values import Amount
+from ..input import values
+from ..input.values import Amount
 
 
 def _pairs(arguments: Namespace) -> list[tuple[str, Amount]]:
@@ -18,7 +18,7 @@ def _pairs(arguments: Namespace) -> list[tuple[str, Amount]]:
     return [(arguments.groups, arguments.level), *zip(arguments.more[::2], amounts, strict=True)]
 
 
-async def set_levels(daemon: Daemon, arguments: Namespace) -> None:
+async def set_levels(daemon: Client, arguments: Namespace) -> None:
     pairs = _pairs(arguments)
     board = await daemon.board()
     amounts = {g["Name"]: amount for text, amount in pairs for g in board.select_groups(text)}
@@ -39,12 +39,12 @@ async def set_levels(daemon: Daemon, arguments: Namespace) -> None:
             await daemon.set(group, "Enabled", "b", True)
 
 
-async def set_color(daemon: Daemon, arguments: Namespace) -> None:
+async def set_color(daemon: Client, arguments: Namespace) -> None:
     for group in (await daemon.board()).select_groups(arguments.groups, "Color", "RGB group"):
         await daemon.set(group, "Color", "s", arguments.color)
 
 
-async def set_enabled(daemon: Daemon, arguments: Namespace) -> None:
+async def set_enabled(daemon: Client, arguments: Namespace) -> None:
     # One dead chip must not leave the others lit.
     refusals = []
     for group in (await daemon.board()).select_groups(arguments.groups):

@@ -6,10 +6,10 @@ import time
 from argparse import Namespace
 from typing import Any
 
-from ...service import names
-from ..daemon import Daemon
-from ..output import as_json, print_json, say
-from ..screen import ReaderWatch
+from ... import names
+from ..client.connection import Client
+from ..output.tables import as_json, print_json, say
+from ..output.terminal import ReaderWatch
 
 
 def _subject(path: str, known: dict[str, str]) -> dict[str, str]:
@@ -55,7 +55,7 @@ def _line(event: dict[str, Any], now_s: float) -> str:
     return " ".join(words + [f"{key}={_shown(key, value)}" for key, value in event.items()])
 
 
-async def monitor(daemon: Daemon, arguments: Namespace) -> None:
+async def monitor(daemon: Client, arguments: Namespace) -> None:
     messages: list[tuple[float, Any]] = []
     daemon.on_signal = lambda message: messages.append((time.time(), message))
     await daemon.listen()

@@ -7,25 +7,25 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-from ...config.model import WHITE, BoardConfig, Color
+from ...colors import WHITE, Color
+from ...config.model import BoardConfig
 from ...config.scale import Scale
-from ...effects import patterns, plan
-from ...effects.chip_spec import channel_spec
-from ...effects.errors import Refusal
-from ...effects.ladder import Ladders
+from ...effects import patterns, shapes
 from ...effects.options import Options, parse_options
-from ...effects.plan import Blend, Effect
-from ...effects.request import layer_times_ns
+from ...effects.shapes import Blend, Effect
+from ...effects.waveform import LookupTables
 from ...engine import timeline
 from ...engine.timeline import MS_NS, NEVER_NS, Change
+from ...errors import CallError
+from ...hardware.chip_spec import channel_spec
 from ...text import printable, quoted
-from .. import chart
-from ..board_file import read_board
 from ..errors import CommandError, UsageError
-from ..names import select
-from ..output import short_leds
-from ..values import Amount
-from ..wish import Wish, wish_of
+from ..input.board_file import read_board
+from ..input.effect_arguments import EffectArguments, effect_arguments
+from ..input.values import Amount
+from ..input.wildcards import select
+from ..output import svg_chart
+from ..output.tables import short_leds
 
 _MAX_SAMPLES = 200_000  # of all lines together
 _CYCLES, _MOST_CYCLES = 3, 8
@@ -49,7 +49,7 @@ class _Subject:
         if amount.unit == "ma":
             return self.scale.level_with_each_within(amount.number)
         level = amount.steps(self.level, self.scale.max_level)
-        return plan.check_level(self.scale, level, f"the level of group {self.config.name}")
+        return shapes.check_level(self.scale, level, f"the level of group {self.config.name}")
 
 
 class _Part(NamedTuple):
@@ -59,83 +59,89 @@ class _Part(NamedTuple):
     options: Options
 
 
-def _group_part(subject: _Subject, wish: Wish) -> _Part:
+def _group_part(subject: _Subject, asked: EffectArguments) -> _Part:
     scale, level = subject.scale, subject.level
-    options = parse_options(wish.options_on(subject.level_of))
-    arguments, color = wish.arguments_on(subject.level_of), options.color or WHITE
-    peak = plan.peak_level(scale, level, options)
-    match wish.method:
+    options = parse_options(asked.options_on(subject.level_of))
+    arguments, color = asked.arguments_on(subject.level_of), options.color or WHITE
+    peak = shapes.peak_level(scale, level, options)
+    match asked.method:
         case "FadeTo":
             codes = scale.codes(level)
             blend = Blend(codes, color) if codes != scale.codes(level, color) else None
-            effect = plan.fade(level, arguments[0], arguments[1], options, blend)
+            effect = shapes.fade(level, arguments[0], arguments[1], options, blend)
         case "Blink":
-            effect = plan.blink(arguments[0], arguments[1], peak, options)
+            effect = shapes.blink(arguments[0], arguments[1], peak, options)
         case "Breathe":
-            effect = plan.breathe(arguments[0], peak, options)
+            effect = shapes.breathe(arguments[0], peak, options)
         case _:
-            effect = plan.play(scale, arguments[0], options)
+            effect = shapes.play(scale, arguments[0], options)
     return _Part(subject, effect, color, options)
 
 
-def _parts(board: BoardConfig, wish: Wish, before: Amount | None) -> Iterator[_Part]:
-    if wish.method != "PlayPattern":
-        only_rgb = "color" in wish.options
+def _parts(board: BoardConfig, asked: EffectArguments, before: Amount | None) -> Iterator[_Part]:
+    if asked.method != "PlayPattern":
+        only_rgb = "color" in asked.options
         known = [name for name, group in board.groups.items() if group.is_rgb or not only_rgb]
-        for name in select(wish.groups or "", known, "RGB group" if only_rgb else "group"):
-            yield _group_part(_Subject(board, name, before), wish)
+        for name in select(asked.groups or "", known, "RGB group" if only_rgb else "group"):
+            yield _group_part(_Subject(board, name, before), asked)
         return
-    if wish.groups is None:
-        calls = [wish.options_on(wish.plain_level)]
+    if asked.groups is None:
+        calls = [asked.options_on(asked.plain_level)]
     else:
         calls = [
-            wish.options_on(_Subject(board, name, before).level_of) | {"groups": name}
-            for name in select(wish.groups, board.groups, "group")
+            asked.options_on(_Subject(board, name, before).level_of) | {"groups": name}
+            for name in select(asked.groups, board.groups, "group")
         ]
     for given in calls:
-        parts, options = patterns.resolve(board, wish.pattern, given)
+        parts, options = patterns.resolve(board, asked.pattern, given)
         for name, (steps, color) in parts.items():
             subject = _Subject(board, name, before)
-            yield _Part(subject, plan.play(subject.scale, steps, options), color or WHITE, options)
+            yield _Part(
+                subject, shapes.play(subject.scale, steps, options), color or WHITE, options
+            )
 
 
 def _span_ns(part: _Part) -> int:
     """How much shows it well: all of it and the rest after it, or a few cycles."""
-    effect, (_, end_ns) = part.effect, layer_times_ns(part.effect, part.options, 0)
+    effect, (_, end_ns) = part.effect, shapes.times_ns(part.effect, part.options, 0)
     if effect.loops and end_ns > _MOST_CYCLES * effect.cycle_ns:
         return _CYCLES * effect.cycle_ns
-    lanes = part.subject.scale.lanes
-    slope_ns = max(lane.led.output.slope_ms * lane.led.max_code for lane in lanes) * MS_NS
+    channels = part.subject.scale.channels
+    slope_ns = (
+        max(channel.led.output.slope_ms * channel.led.max_code for channel in channels) * MS_NS
+    )
     span_ns = max(effect.cycle_ns if end_ns == NEVER_NS else end_ns, slope_ns)
     return max(int(span_ns * 1.1), _SHORTEST_NS)
 
 
-def _panel(board: BoardConfig, part: _Part, until_ns: int, limit: int) -> tuple[chart.Panel, int]:
+def _panel(
+    board: BoardConfig, part: _Part, until_ns: int, limit: int
+) -> tuple[svg_chart.Panel, int]:
     """Also the time up to which `limit` samples were enough."""
     (subject, effect, color, options), scale = part, part.subject.scale
-    course = Ladders(scale).course(effect, color, *layer_times_ns(effect, options, 0))
+    waveform = LookupTables(scale).waveform(effect, color, *shapes.times_ns(effect, options, 0))
     first = rest = scale.codes(subject.level)
     if effect.kind == "fade" and not options.priority:
         rest = scale.codes(effect.target, color)
     leds: dict[tuple[str, tuple[tuple[float, float], ...]], list[str]] = {}
-    for lane, first_code, rest_code, table in zip(
-        scale.lanes, first, rest, course.tables, strict=True
+    for channel, first_code, rest_code, table in zip(
+        scale.channels, first, rest, waveform.tables, strict=True
     ):
-        led, output = lane.led, lane.led.output
+        led, output = channel.led, channel.led.output
         spec = channel_spec(board.chips[led.chip].driver, output, led)
-        change = Change(output.channel, rest_code, course.timeline, table)
+        change = Change(output.channel, rest_code, waveform.timeline, table)
         samples = timeline.preview(spec, first_code, change, until_ns, limit)
         if len(samples) == limit:
             until_ns = samples[-1][0]
-        points = tuple((ns / MS_NS, output.law.milliamps(code)) for ns, code in samples)
+        points = tuple((ns / MS_NS, output.dac.milliamps(code)) for ns, code in samples)
         hue = subject.config.led_color if led.primary is None else _PRIMARIES[led.primary]
         leds.setdefault((hue, points), []).extend(
             other.name
             for other in subject.config.leds
             if (other.chip, other.output.channel) == (led.chip, output.channel)
         )
-    lines = [chart.Series(names, short_leds(names), *key) for key, names in leds.items()]
-    return chart.Panel(subject.config.name, lines), until_ns
+    lines = [svg_chart.Series(names, short_leds(names), *key) for key, names in leds.items()]
+    return svg_chart.Panel(subject.config.name, lines), until_ns
 
 
 def _write(text: str, path: str | None) -> None:
@@ -153,14 +159,14 @@ def preview(arguments: Namespace) -> None:
     if arguments.duration == 0:
         raise UsageError("--duration must be above 0")
     try:
-        parts = list(_parts(board, wish_of(arguments), getattr(arguments, "from")))
-    except Refusal as error:
+        parts = list(_parts(board, effect_arguments(arguments), getattr(arguments, "from")))
+    except CallError as error:
         raise CommandError(str(error)) from None
     if arguments.output is None and not arguments.json and sys.stdout.isatty():
         raise UsageError("preview writes an SVG: add --output FILE, or redirect it")
 
     wanted_ns = arguments.duration * MS_NS if arguments.duration else max(map(_span_ns, parts))
-    limit = max(_MAX_SAMPLES // sum(len(part.subject.scale.lanes) for part in parts), 100)
+    limit = max(_MAX_SAMPLES // sum(len(part.subject.scale.channels) for part in parts), 100)
     drawn = [_panel(board, part, wanted_ns, limit) for part in parts]
     panels, until_ms = [panel for panel, _ in drawn], min(ns for _, ns in drawn) / MS_NS
     if until_ms < wanted_ns / MS_NS:
@@ -180,5 +186,5 @@ def preview(arguments: Namespace) -> None:
         text = json.dumps({"duration_ms": until_ms, "lines": lines}) + "\n"
     else:
         title = printable(" ".join(word.strip() for word in arguments.effect))
-        text = chart.svg(title, panels, until_ms)
+        text = svg_chart.svg(title, panels, until_ms)
     _write(text, arguments.output)

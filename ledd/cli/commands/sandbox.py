@@ -10,9 +10,9 @@ from pathlib import Path
 from ...testing import MockBoard
 from ...testing.processes import StartError
 from ...text import printable
-from ..board_file import read_board
+from ..child_process import run_program, uninterrupted
 from ..errors import CommandError
-from ..program import run_program, uninterrupted
+from ..input.board_file import read_board
 
 
 @contextmanager

@@ -2,9 +2,9 @@
 
 from argparse import Namespace
 
-from ..board import Properties
-from ..daemon import Daemon
-from ..output import as_json, print_json, print_table, say
+from ..client.connection import Client
+from ..client.snapshot import Properties
+from ..output.tables import as_json, print_json, print_table, say
 
 
 def _chip_row(chip: Properties) -> tuple[object, ...]:
@@ -19,7 +19,7 @@ def _chip_row(chip: Properties) -> tuple[object, ...]:
     )
 
 
-async def status(daemon: Daemon, arguments: Namespace) -> None:
+async def status(daemon: Client, arguments: Namespace) -> None:
     board, version = await daemon.board(), await daemon.manager_property("Version")
     requests = [
         {

@@ -6,12 +6,12 @@ from argparse import Namespace
 from collections.abc import AsyncIterator
 from typing import NamedTuple
 
-from .. import picture
-from ..board import Board, Properties
-from ..daemon import AbsentError, Daemon
+from ..client.connection import AbsentError, Client
+from ..client.snapshot import Properties, Snapshot
 from ..errors import CommandError
-from ..output import as_json, print_json, say
-from ..screen import Line, ReaderWatch, Screen, Span, is_terminal
+from ..output import board_view
+from ..output.tables import as_json, print_json, say
+from ..output.terminal import Line, ReaderWatch, Screen, Span, is_terminal
 
 _FRAME_S = 0.04
 _LINE_S = 0.1
@@ -20,12 +20,12 @@ _ABSENT = "ledd is not running; waiting for it"
 
 
 class View(NamedTuple):
-    board: Board
+    board: Snapshot
     groups: list[Properties]
     owners: dict[str, str]
 
 
-async def view_of(daemon: Daemon, wanted: str) -> View:
+async def view_of(daemon: Client, wanted: str) -> View:
     board, groups = await daemon.board(), []
     for word in wanted.split(","):
         with contextlib.suppress(CommandError):  # a reload may take a group away
@@ -34,7 +34,7 @@ async def view_of(daemon: Daemon, wanted: str) -> View:
     return View(board, groups, {caller: await daemon.caller(caller) for caller in callers})
 
 
-async def _views(daemon: Daemon, wanted: str, period_s: float) -> AsyncIterator[View | None]:
+async def _views(daemon: Client, wanted: str, period_s: float) -> AsyncIterator[View | None]:
     """A view at each change; None while ledd is away."""
     before: list[Properties] = []
     while True:
@@ -53,15 +53,15 @@ async def _views(daemon: Daemon, wanted: str, period_s: float) -> AsyncIterator[
 
 def screen_lines(view: View | None, width: int, height: int) -> list[Line]:
     if not view:
-        return [[Span(f" {_ABSENT}", picture.GREY)]]
+        return [[Span(f" {_ABSENT}", board_view.GREY)]]
     simulated = ", simulated" * any("Currents" in chip for chip in view.board.chips.values())
     about = f"  {len(view.groups)} groups on {len(view.board.chips)} chips{simulated}.  q quits"
-    heading = [[Span(" ledd", bold=True), Span(about, picture.GREY)], []]
+    heading = [[Span(" ledd", bold=True), Span(about, board_view.GREY)], []]
     if height <= len(view.groups) + _HEADING_ROWS + 1:
         heading = []
-    lights = {group["Name"]: picture.reported_light(group) for group in view.groups}
+    lights = {group["Name"]: board_view.reported_light(group) for group in view.groups}
     rows = height - len(heading)
-    return heading + picture.board_lines(view.board, lights, view.owners, width, rows)
+    return heading + board_view.board_lines(view.board, lights, view.owners, width, rows)
 
 
 def _plain_lines(view: View | None) -> list[str]:
@@ -69,15 +69,15 @@ def _plain_lines(view: View | None) -> list[str]:
         return [_ABSENT]
     lines = []
     for group in view.groups:
-        light = picture.reported_light(group)
-        note = "".join(span.text for span in picture.note(view.board, group, view.owners))
+        light = board_view.reported_light(group)
+        note = "".join(span.text for span in board_view.note(view.board, group, view.owners))
         words = group["Name"], light.figure, f"{light.percent:.0f}%", group.get("ActualColor"), note
         lines.append(" ".join(filter(None, words)).rstrip())
     chips = view.board.chips.items()
     return lines + [f"chip {name}: {fault}" for name, chip in chips for fault in chip["Faults"]]
 
 
-async def _print_changes(daemon: Daemon, arguments: Namespace) -> None:
+async def _print_changes(daemon: Client, arguments: Namespace) -> None:
     reader = ReaderWatch(daemon.changed.set)
     before: list[object] = []
     async for view in _views(daemon, arguments.groups, _LINE_S):
@@ -90,7 +90,7 @@ async def _print_changes(daemon: Daemon, arguments: Namespace) -> None:
         before = items
 
 
-async def watch(daemon: Daemon, arguments: Namespace) -> None:
+async def watch(daemon: Client, arguments: Namespace) -> None:
     await daemon.listen()
     (await daemon.board()).select_groups(arguments.groups)
     if arguments.json or not is_terminal():

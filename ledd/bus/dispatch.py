@@ -1,0 +1,143 @@
+"""Takes each call to the member that it names, and answers it exactly once."""
+
+import asyncio
+import logging
+import os
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+from ..callbacks import Done
+from ..caller import ANONYMOUS, Caller
+from ..errors import AccessDenied, CallError, Failed, InvalidArgs, LimitsExceeded
+from ..text import near_miss, quoted
+from . import standard
+from .callers import Callers
+from .connection import Connection
+from .interface import Method
+from .standard import UnknownInterface, UnknownMethod, UnknownObject
+from .tree import Node, ObjectTree
+
+log = logging.getLogger("ledd")
+_MAX_UNANSWERED = 256
+_THROTTLE_S = 0.01
+
+
+class Dispatcher:
+    """Runs one caller's calls in their order, and turns each CallError into an error reply."""
+
+    def __init__(
+        self,
+        connection: Connection,
+        objects: ObjectTree,
+        new_call: Callable[[Caller, Done], object],
+        on_left: Callable[[Caller], None],
+    ) -> None:
+        """`new_call` makes the first argument of each method and setter."""
+        self._connection = connection
+        self._new_call = new_call
+        self._objects = objects
+        self._callers = Callers(connection, on_left)
+        # On a session bus the daemon's own user is as good as root.
+        self._administrators = {0, os.geteuid()}
+        self._unanswered = 0
+        self._throttle: asyncio.TimerHandle | None = None
+        connection.on_call = self._take_call
+
+    def _end_throttle(self) -> None:
+        if self._throttle:
+            self._throttle.cancel()
+            self._throttle = None
+            self._connection.stream.pause("behind", False)
+
+    def _take_call(self, message: Any) -> None:
+        self._unanswered += 1
+        # A flood waits in the bus while the chips catch up, but a stuck chip must not stop us.
+        if not self._unanswered % _MAX_UNANSWERED and not self._throttle:
+            self._connection.stream.pause("behind", True)
+            self._throttle = asyncio.get_running_loop().call_later(_THROTTLE_S, self._end_throttle)
+        if message.sender in self._callers.waiting:
+            self._callers.when_known(message.sender, partial(self._serve, message))
+        else:
+            self._serve(message, self._callers.known.get(message.sender))
+
+    def _serve(self, message: Any, caller: Caller | None) -> None:
+        try:
+            node, method = self._route(message)
+            if method is standard.SET:
+                self._set(message)
+            elif not node:
+                result = method.run(self._objects, message.path, *message.body)
+                self._answer(message, method.result_signature, [result], None)
+            elif caller:
+                self._run(message, node, method, caller)
+            else:
+                self._callers.when_known(message.sender, partial(self._serve, message))
+        except CallError as refusal:
+            self._answer(message, "", [], refusal)
+        except Exception:
+            log.exception("internal error in %s", message.member)
+            self._answer(message, "", [], Failed("internal error: see ledd's log"))
+
+    def _route(self, message: Any) -> tuple[Node | None, Method]:
+        if not (node := self._objects.by_path.get(message.path)):
+            return self._find(message)
+        key = message.interface, message.member, message.signature
+        if not (route := node.routes.get(key)):
+            route = node.routes[key] = self._find(message)
+        return route
+
+    def _find(self, message: Any) -> tuple[Node | None, Method]:
+        """The node is None for a method of the standard interfaces."""
+        path, wanted, member = message.path, message.interface, message.member
+        node = self._objects.by_path.get(path)
+        if not node and not self._objects.children(path) and member != "Ping":
+            raise UnknownObject(f"there is no such object{near_miss(path, self._objects.by_path)}")
+        searched = []
+        tables = (
+            (None, standard.standard_interfaces(self._objects, path)),
+            (node, node.interfaces if node else {}),
+        )
+        for owner, interfaces in tables:
+            for name, interface in interfaces.items():
+                if wanted and name != wanted:
+                    continue
+                searched.append(interface)
+                if method := interface.methods.get(member):
+                    if message.signature != (signature := "".join(method.arguments.values())):
+                        given = quoted(message.signature)
+                        raise InvalidArgs(f'{member} takes "{signature}", not {given}')
+                    return owner, method
+        if not searched:
+            raise UnknownInterface(f"this object has no interface {quoted(wanted)}")
+        known = [name for interface in searched for name in interface.methods]
+        raise UnknownMethod(f"there is no method {quoted(member)}{near_miss(member, known)}")
+
+    def _set(self, message: Any) -> None:
+        interface, name, variant = message.body
+        node, spec = standard.find_property(self._objects, message.path, interface, name)
+        standard.check_settable(name, spec, variant)
+        assert spec.set
+        done = partial(self._answer, message, "", [])
+        spec.set(self._new_call(ANONYMOUS, done), node.target, variant.value)
+
+    def _run(self, message: Any, node: Node, method: Method, caller: Caller) -> None:
+        if caller.uid is None and caller.is_present:
+            raise LimitsExceeded("the bus is too busy to say who is calling: try again")
+        # The bus policy says the same; this holds on a bus that lacks it.
+        if method.root_only and caller.uid not in self._administrators:
+            raise AccessDenied(f"only root may call {message.member}")
+        results: list[object] = []
+        done = partial(self._answer, message, method.result_signature, results)
+        results.append(method.run(self._new_call(caller, done), node.target, *message.body))
+
+    def _answer(
+        self, message: Any, signature: str, results: list[object], error: CallError | None
+    ) -> None:
+        if error:
+            self._connection.reply_error(message, error.error_name, str(error))
+        else:
+            self._connection.reply(message, signature, results if signature else ())
+        self._unanswered -= 1
+        if self._throttle and not self._unanswered:
+            self._end_throttle()

@@ -1,0 +1,124 @@
+"""The tree of objects, and the signals that keep clients' copies of it true."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+from .. import names
+from .connection import Connection
+from .interface import SIGNALLED, Interface, Method
+from .library import Message, Variant
+from .templates import Template, is_fixed
+
+
+class Node:
+    """An object on the bus, and the target behind it. It remembers what it last signalled."""
+
+    def __init__(self, path: str, target: object, interfaces: Iterable[Interface]) -> None:
+        self.path = path
+        self.target = target
+        self.interfaces = {interface.name: interface for interface in interfaces}
+        self._signalled = [
+            (interface, [(n, p) for n, p in interface.properties.items() if p.changes == SIGNALLED])
+            for interface in self.interfaces.values()
+        ]
+        self.routes: dict[object, tuple[Node | None, Method]] = {}  # of the calls that it has had
+        self._announced: dict[str, object] = {}
+        self._templates: dict[tuple[str, ...], Template | None] = {}
+        self.take_changes()
+
+    def values(self, interface: Interface) -> dict[str, Any]:
+        properties = interface.properties.items()
+        return {name: Variant(spec.signature, spec.get(self.target)) for name, spec in properties}
+
+    def all_values(self) -> dict[str, dict[str, Any]]:
+        return {name: self.values(interface) for name, interface in self.interfaces.items()}
+
+    def take_changes(self) -> list[tuple[Interface, dict[str, object]]]:
+        """The signalled properties that differ from when this was last asked."""
+        announced, target, changes = self._announced, self.target, []
+        for interface, properties in self._signalled:
+            changed = {}
+            for name, spec in properties:
+                if (value := spec.get(target)) != announced.get(name):
+                    changed[name] = announced[name] = value
+            if changed:
+                changes.append((interface, changed))
+        return changes
+
+    def signal(self, interface: Interface, changed: Mapping[str, object]) -> Any:
+        values = {n: Variant(interface.properties[n].signature, v) for n, v in changed.items()}
+        body = [interface.name, values, []]
+        return Message.new_signal(
+            self.path, names.PROPERTIES, "PropertiesChanged", "sa{sv}as", body
+        )
+
+    def template(self, interface: Interface, changed: tuple[str, ...]) -> Template | None:
+        """For the signal of these properties, if all of them are numbers."""
+        if changed not in self._templates:
+            signature = "".join(interface.properties[name].signature for name in changed)
+
+            def build(*values: object) -> Any:
+                return self.signal(interface, dict(zip(changed, values, strict=True)))
+
+            self._templates[changed] = Template(signature, build) if is_fixed(signature) else None
+        return self._templates[changed]
+
+
+class ObjectTree:
+    """An object manager and its objects. While the bus is congested, signals are merged."""
+
+    def __init__(self, connection: Connection, root: Node) -> None:
+        self._connection = connection
+        self.root = root
+        self.by_path = {root.path: root}
+        self._by_target: dict[object, Node] = {}
+        self._owed: dict[object, None] = {}  # targets whose signals wait for a slow reader
+        connection.on_congestion = self._follow_congestion
+
+    def replace(self, wanted: Iterable[tuple[str, object, Sequence[Interface]]]) -> None:
+        """Takes (path, target, interfaces). The first objects are not signalled."""
+        before, self.by_path = self.by_path, {self.root.path: self.root}
+        for path, target, interfaces in wanted:
+            node = before.get(path)
+            keeps = node and node.target is target
+            self.by_path[path] = node if node and keeps else Node(path, target, interfaces)
+        is_first = not self._by_target
+        self._by_target = {node.target: node for node in self.by_path.values()}
+        if is_first:
+            return
+        for path, node in before.items():
+            if self.by_path.get(path) is not node:
+                self._emit_from_root("InterfacesRemoved", "oas", path, list(node.interfaces))
+        for path, node in self.by_path.items():
+            if before.get(path) is node:
+                self.announce(node.target)
+            else:
+                self._emit_from_root("InterfacesAdded", "oa{sa{sv}}", path, node.all_values())
+
+    def _emit_from_root(self, member: str, signature: str, *body: object) -> None:
+        self._connection.emit(self.root.path, names.OBJECT_MANAGER, member, signature, *body)
+
+    def managed(self) -> dict[str, dict[str, dict[str, Any]]]:
+        return {p: node.all_values() for p, node in self.by_path.items() if node is not self.root}
+
+    def children(self, path: str) -> list[str]:
+        prefix = path.rstrip("/") + "/"
+        below = (other[len(prefix) :] for other in self.by_path if other.startswith(prefix))
+        return sorted({rest.partition("/")[0] for rest in below})
+
+    def announce(self, target: object) -> None:
+        if self._connection.stream.is_congested:
+            self._owed[target] = None
+        elif node := self._by_target.get(target):
+            for interface, changed in node.take_changes():
+                if template := node.template(interface, tuple(changed)):
+                    self._connection.send_encoded(template.fill(tuple(changed.values())))
+                else:
+                    self._connection.send(node.signal(interface, changed))
+
+    def _follow_congestion(self, congested: bool) -> None:
+        # Calls are what makes the queue grow.
+        self._connection.stream.pause("congested", congested)
+        owed, self._owed = self._owed, {}
+        for target in owed:
+            self.announce(target)

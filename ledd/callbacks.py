@@ -1,0 +1,49 @@
+"""How a layer answers, and how it tells the layers above of a change without importing them.
+
+These are callbacks and not coroutines, because a task for each call would cost a further turn of
+the event loop before each write and each reply."""
+
+import asyncio
+from collections.abc import Callable
+from typing import Generic, ParamSpec
+
+from .errors import CallError
+
+P = ParamSpec("P")
+# Called once the chips have taken a change, with None, or with why they have not. It is never
+# called before the function that was given it has returned.
+Done = Callable[[CallError | None], None]
+
+
+def ignore_outcome(error: CallError | None) -> None:
+    pass
+
+
+def after_all(count: int, done: Done) -> Done:
+    """Calls `done` after `count` calls, with the first error."""
+    if count == 1:
+        return done
+    if count == 0:
+        asyncio.get_running_loop().call_soon(done, None)
+    outcomes: list[CallError | None] = []
+
+    def collect(error: CallError | None) -> None:
+        outcomes.append(error)
+        if len(outcomes) == count:
+            done(next(filter(None, outcomes), None))
+
+    return collect
+
+
+class Event(Generic[P]):
+    """A list of listeners, which are called at once and in the order in which they connected."""
+
+    def __init__(self) -> None:
+        self._listeners: list[Callable[P, None]] = []
+
+    def connect(self, listener: Callable[P, None]) -> None:
+        self._listeners.append(listener)
+
+    def emit(self, *args: P.args, **kwargs: P.kwargs) -> None:
+        for listener in self._listeners:
+            listener(*args, **kwargs)

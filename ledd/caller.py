@@ -1,0 +1,14 @@
+"""Who made a call."""
+
+
+class Caller:
+    """A connection to the bus. Only `bus.callers` changes it."""
+
+    def __init__(self, name: str, uid: int | None = None) -> None:
+        self.name = name
+        self.uid = uid  # None if it left before it could be asked
+        self.is_present = True
+        self.is_watched = True  # False if the bus would not tell us when it leaves
+
+
+ANONYMOUS = Caller("")  # for a change that starts no request, so that nobody need ask

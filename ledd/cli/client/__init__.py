@@ -1,0 +1,1 @@
+"""leddctl's side of the bus."""

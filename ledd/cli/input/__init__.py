@@ -1,0 +1,1 @@
+"""What people type: the commands, their arguments, and values in their units."""

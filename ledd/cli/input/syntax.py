@@ -1,0 +1,208 @@
+"""Every subcommand and its arguments, as data. The parser and the completion read it."""
+
+from collections.abc import Callable
+from importlib import import_module
+from typing import Any, NamedTuple
+
+from . import values
+
+HOLD_PRIORITY = 100
+
+
+class Argument(NamedTuple):
+    """A flag with no `shown` is a switch. `shown` also tells the completion what to offer."""
+
+    name: str
+    shown: str
+    help: str
+    parse: Callable[[str], object] = str
+    nargs: str | None = None  # "?", "*" or "+"
+    default: object = None
+    choices: tuple[str, ...] | None = None
+
+    @property
+    def is_flag(self) -> bool:
+        return self.name.startswith("-")
+
+    def optional(self, default: object = None) -> "Argument":
+        return self._replace(nargs="?", default=default)
+
+
+class Command(NamedTuple):
+    """A subcommand. Its module is imported only when it runs."""
+
+    summary: str
+    handler: str  # module:function, in ledd.cli.commands
+    arguments: tuple[Argument, ...] = ()
+    needs_daemon: bool = True
+    runs_program: bool = False  # takes "-- COMMAND"
+
+    def load(self) -> Any:
+        module, _, function = self.handler.partition(":")
+        return getattr(import_module(f"ledd.cli.commands.{module}"), function)
+
+
+def _time(name: str, help: str, default_ms: int | None) -> Argument:
+    help += f" (default {default_ms}ms)" if default_ms else ""
+    return Argument(name, name.upper(), help, values.duration_ms).optional(default_ms)
+
+
+GLOBAL_FLAGS = (
+    Argument("--session", "", "use the session bus, not the system bus"),
+    Argument("--json", "", "print JSON"),
+)
+_GROUPS = Argument("groups", "GROUPS", "names or wildcards, with commas between them")
+_CHIPS = Argument("chips", "CHIPS", _GROUPS.help)
+_LEVEL = Argument("level", "LEVEL", "such as 40, 50%, +10%, 5mA or off", values.amount_or_change)
+_CONFIG = Argument("--config", "FILE", "a board file (default: the demo board)")
+_WAIT = Argument("--wait", "", "return when it ends; Ctrl-C ends it")
+_FADE_FLAGS = (
+    Argument("--priority", "N", "0 is the group's own; 1-255 lie over it", values.whole(255)),
+    Argument("--timeout", "TIME", "end it after this long", values.duration_ms),
+    Argument("--color", "COLOR", "on an RGB group", values.color),
+    Argument("--curve", "CURVE", "the shape of ramps", choices=("auto", "perceptual", "linear")),
+    Argument("--engine", "ENGINE", "who times it", choices=("auto", "software", "hardware")),
+)
+EFFECT_FLAGS = (
+    *_FADE_FLAGS,
+    Argument("--brightness", "LEVEL", "the peak", values.amount),
+    Argument("--repeat", "N", "cycles; 0 is without end", values.whole(values.MAX_UINT32)),
+    Argument("--sync", "", "keep in phase with other effects of the same period"),
+)
+# What may follow `hold` and `preview`. All but `set` are subcommands with the same arguments.
+EFFECTS = {
+    "set": (_GROUPS, _LEVEL, *_FADE_FLAGS),
+    "fade": (_GROUPS, _LEVEL, _time("time", "how long it takes", 500), *_FADE_FLAGS),
+    "blink": (
+        _GROUPS,
+        _time("on", "the time lit", 500),
+        _time("off", "the time dark (default: as ON)", None),
+        *EFFECT_FLAGS,
+    ),
+    "breathe": (_GROUPS, _time("period", "of one breath", 3000), *EFFECT_FLAGS),
+    "play": (
+        Argument("groups", "PATTERN|GROUPS", "a pattern, or the groups to play on"),
+        Argument("steps", "PATTERN|STEP", "after GROUPS: a pattern, or LEVEL:TIME ...", nargs="*"),
+        *EFFECT_FLAGS,
+    ),
+}
+_EFFECT = Argument("effect", "EFFECT", f"{', '.join(EFFECTS)} with its arguments, or a pattern")
+_EFFECT = _EFFECT._replace(nargs="+")
+
+
+def _effect(name: str, summary: str) -> dict[str, Command]:
+    return {name: Command(summary, "effects:start_effect", (*EFFECTS[name], _WAIT))}
+
+
+COMMANDS = {
+    "list": Command("show the groups", "groups:list_groups", (_GROUPS.optional("*"),)),
+    "get": Command(
+        "print a group's level",
+        "groups:get",
+        (_GROUPS, Argument("--percent", "", "as the eye sees it, from 0 to 100")),
+    ),
+    "set": Command(
+        "set levels",
+        "levels:set_levels",
+        (_GROUPS, _LEVEL, Argument("more", "GROUPS LEVEL", "further pairs", nargs="*")),
+    ),
+    "color": Command(
+        "set an RGB group's colour",
+        "levels:set_color",
+        (_GROUPS, Argument("color", "COLOR", "such as orange, f80 or '#ff8800'", values.color)),
+    ),
+    "blank": Command("darken groups, and keep their levels", "levels:set_enabled", (_GROUPS,)),
+    "unblank": Command("undo blank", "levels:set_enabled", (_GROUPS,)),
+    **_effect("fade", "fade to a level"),
+    **_effect("blink", "blink"),
+    **_effect("breathe", "fade up and down"),
+    **_effect("play", "play a named pattern, or steps"),
+    "flash": Command(
+        "fire a camera flash",
+        "effects:flash",
+        (
+            Argument("groups", "GROUP", "a group with flash_ma"),
+            Argument(
+                "current", "CURRENT", "such as 300mA (default max)", values.flash_milliamps
+            ).optional(),
+            _time("time", "how long it burns (default 100ms, within the group's limit)", None),
+            Argument("--arm", "", "do not fire: let the CAMHL pin do it during TIME"),
+            _WAIT,
+        ),
+    ),
+    "stop": Command(
+        "end effects",
+        "effects:stop",
+        (Argument("groups", "GROUPS|ID", "default: all that you may stop").optional(),),
+    ),
+    "hold": Command(
+        "show an effect while a command runs",
+        "hold:hold",
+        (_EFFECT, *EFFECT_FLAGS),
+        runs_program=True,
+    ),
+    "watch": Command("show the board live", "watch:watch", (_GROUPS.optional("*"),)),
+    "monitor": Command("print each change, ended effect and fault", "monitor:monitor"),
+    "status": Command("show chips, faults, currents and who holds what", "status:status"),
+    "registers": Command(
+        "show what the chips were sent, by field", "chips:registers", (_CHIPS.optional("*"),)
+    ),
+    "lamp-test": Command(
+        "light every LED", "effects:lamp_test", (_time("time", "for how long", 2000), _WAIT)
+    ),
+    "identify": Command(
+        "blink each group in turn, by name",
+        "identify:identify",
+        (
+            _GROUPS.optional("*"),
+            Argument("--time", "TIME", "for each (default 2s)", values.duration_ms, default=2000),
+        ),
+    ),
+    "reload": Command("make ledd read its board file again", "chips:reload"),
+    "reset": Command("reset chips, and restore their light", "chips:reset", (_CHIPS,)),
+    "clear-faults": Command("forget past faults", "chips:clear_faults", (_CHIPS.optional("*"),)),
+    "pump": Command(
+        "force a charge pump's mode",
+        "chips:pump",
+        (_CHIPS, Argument("mode", "MODE", "the gain", choices=("auto", "1x", "1.5x", "2x"))),
+    ),
+    "inject-fault": Command(
+        "make a simulated chip report a fault",
+        "chips:inject_fault",
+        (_CHIPS, Argument("fault", "FAULT", "such as led-open")),
+    ),
+    "preview": Command(
+        "draw an effect as an SVG, with no daemon",
+        "preview:preview",
+        (
+            _EFFECT,
+            _CONFIG,
+            Argument("--output", "FILE", "where to write (default: standard output)"),
+            Argument(
+                "--from", "LEVEL", "the level before it (default: as at start)", values.amount
+            ),
+            Argument("--duration", "TIME", "how much to draw", values.duration_ms),
+            *EFFECT_FLAGS,
+        ),
+        needs_daemon=False,
+    ),
+    "init": Command(
+        "print a board file to start from",
+        "init:init",
+        (Argument("models", "MODEL", "one for each chip, such as ltc3220", nargs="+"),),
+        needs_daemon=False,
+    ),
+    "demo": Command(
+        "take a tour of a simulated board",
+        "demo:demo",
+        (Argument("--quick", "", "at five times the speed"),),
+        needs_daemon=False,
+    ),
+    "sandbox": Command(
+        "run a shell or a command beside a simulated board",
+        "sandbox:sandbox",
+        (_CONFIG,),
+        needs_daemon=False,
+        runs_program=True,
+    ),
+}

@@ -1,0 +1,1 @@
+"""What people see: tables, the live board in a terminal, and charts."""

@@ -1,0 +1,44 @@
+"""Tables for people and JSON for programs. No text reaches the terminal unescaped."""
+
+import json
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+from ...text import printable
+
+
+def say(text: str = "") -> None:
+    print(printable(text), flush=True)
+
+
+def print_json(value: object) -> None:
+    print(json.dumps(value), flush=True)
+
+
+def print_table(rows: Iterable[Sequence[object]]) -> None:
+    cells = [[printable(str(cell)) for cell in row] for row in rows]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    for row in cells:
+        print("  ".join(map(str.ljust, row, widths)).rstrip())
+
+
+def as_json(properties: Mapping[str, Any]) -> dict[str, Any]:
+    """D-Bus properties under their names in snake case."""
+    result = {re.sub("(?<!^)(?=[A-Z])", "_", k).lower(): v for k, v in properties.items()}
+    if "requests" in result:
+        keys = "id", "caller", "priority", "effect"
+        result["requests"] = [dict(zip(keys, row, strict=True)) for row in result["requests"]]
+    return result
+
+
+def short_leds(leds: Sequence[str]) -> str:
+    """Runs of outputs as in a board file: keys:1-12."""
+    runs: list[list[str]] = []
+    for chip, _, output in (led.partition(":") for led in leds):
+        last = runs[-1] if runs else ["", "", ""]
+        if last[0] == chip and last[2].isdigit() and output == str(int(last[2]) + 1):
+            last[2] = output
+        else:
+            runs.append([chip, output, output])
+    return " ".join(f"{chip}:{first}" + f"-{last}" * (last != first) for chip, first, last in runs)

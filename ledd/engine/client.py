@@ -1,0 +1,135 @@
+"""One chip in the C core: submissions, and their answers once they are written."""
+
+import errno
+from collections import deque
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple, Protocol
+
+from ._native import ffi, lib
+from .timeline import Change, checked, native_changes
+
+Written = Callable[[bool], None]  # True if the chip took the write
+NO_SLOT: int = lib.LEDD_NO_SLOT
+LEVEL: int = lib.LEDD_LEVEL
+QUICK: int = lib.LEDD_QUICK
+DARK_ONLY: int = lib.LEDD_DARK_ONLY
+CHECKED: int = lib.LEDD_CHECKED
+CANARY: int = lib.LEDD_CANARY
+GATED: int = lib.LEDD_GATED
+
+
+class Report(Protocol):
+    """struct ledd_report"""
+
+    chip_id: int
+    written_seqno: int
+    failed_seqno: int
+    online: bool
+    error: int
+    found_id: int
+    faults: int
+    lost_power: bool
+    strobe_ended: bool
+    strobe_lit: bool
+    strobe_cut: bool
+    strobe_on_ns: int
+    strobe_off_ns: int
+
+
+class Status(Protocol):
+    """struct ledd_status"""
+
+    registers: Sequence[int]
+    known_slots: int
+    codes: Sequence[int]
+    arrives_ns: Sequence[int]
+    sleeps_ns: int
+    writes: int
+    errors: int
+
+
+class Trace(NamedTuple):
+    messages: list[bytes]
+    reads: bool  # the last message is then what was read
+    error: int
+    dropped_before: int
+
+
+class ClientOwner(Protocol):
+    """Hears of a report before the calls that it answers, and again after them."""
+
+    def before_answers(self, report: Report) -> None: ...
+    def after_answers(self, report: Report) -> None: ...
+    def traced(self, trace: Trace) -> None: ...
+
+
+class I2cClient:
+    """One address on one adapter. Each submission is answered once, and in order."""
+
+    def __init__(
+        self,
+        adapter: Any,
+        chip_id: int,
+        spec: Mapping[str, object],
+        owner: ClientOwner,
+        on_waiting: Callable[[], None],
+    ) -> None:
+        self._on_waiting = on_waiting
+        self.id = chip_id
+        self.owner = owner
+        self.online = True
+        self.waiting: deque[tuple[int, Written]] = deque()
+        self._chip: Any = lib.ledd_chip_new(
+            adapter, chip_id, ffi.new("struct ledd_chip_spec *", spec)
+        )
+        if not self._chip:
+            raise ValueError("the engine refused a chip's description")
+
+    def respecify(self, spec: Mapping[str, object]) -> None:
+        checked(lib.ledd_chip_respecify(self._chip, ffi.new("struct ledd_chip_spec *", spec)))
+
+    def _await(self, seqno: int, written: Written) -> None:
+        self.waiting.append((checked(seqno), written))
+        self._on_waiting()
+
+    def submit(self, changes: Sequence[Change], settings: bytes | None, written: Written) -> None:
+        keep: list[object] = []
+        native = native_changes(changes, keep)
+        seqno = lib.ledd_chip_submit(self._chip, native, len(changes), settings or ffi.NULL)
+        self._await(seqno, written)
+
+    def resend(self, written: Written, *, set_up: bool) -> None:
+        self._await(lib.ledd_chip_resend(self._chip, set_up), written)
+
+    def strobe(self, strobe: Mapping[str, object], written: Written) -> None:
+        native = ffi.new("struct ledd_strobe *", strobe)
+        self._await(lib.ledd_chip_strobe(self._chip, native), written)
+
+    def end_strobe(self) -> None:
+        lib.ledd_chip_end_strobe(self._chip)
+
+    def give_up(self) -> None:
+        lib.ledd_chip_give_up(self._chip, errno.ETIMEDOUT)
+
+    def status(self) -> Status:
+        status: Status = ffi.new("struct ledd_status *")
+        lib.ledd_chip_status(self._chip, status)
+        return status
+
+    def take(self, report: Report) -> None:
+        self.online = report.online
+        self.owner.before_answers(report)
+        written, failed = report.written_seqno, report.failed_seqno
+        waiting = self.waiting
+        while waiting and waiting[0][0] <= max(written, failed):
+            seqno, answer = waiting.popleft()
+            # A chip that failed and came back before we looked has still failed its callers.
+            answer(seqno > failed or seqno <= written < failed)
+        self.owner.after_answers(report)
+
+    def close(self) -> None:
+        """Calls that still wait fail. The client must not be used afterwards."""
+        while self.waiting:
+            self.waiting.popleft()[1](False)
+        lib.ledd_chip_free(self._chip)
+        self._chip = None

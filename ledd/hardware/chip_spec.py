@@ -1,0 +1,98 @@
+"""A chip's driver, in the terms of native/ledd.h."""
+
+from collections.abc import Iterable, Sequence
+
+from ..chips.parts import Assignments, Driver, Field, Output, assigned, blank
+from ..config.model import ChipConfig, Led
+from ..engine import client
+from ..engine.timeline import MS_NS
+
+
+def _slot(driver: Driver, address: int) -> int:
+    return list(driver.image).index(address)
+
+
+def _field(driver: Driver, field: Field | None) -> tuple[int, ...]:
+    return (_slot(driver, field.address), field.shift, field.width) if field else ()
+
+
+def masks_and_bits(driver: Driver, assignments: Assignments) -> tuple[list[int], list[int]]:
+    """For each slot, the bits that the assignments touch, and their values."""
+    ones = {field: (1 << field.width) - 1 for field in assignments}
+    masks, bits = (assigned(blank(driver.image), fields) for fields in (ones, assignments))
+    return list(masks.values()), list(bits.values())
+
+
+def channel_spec(driver: Driver, output: Output, led: Led | None) -> dict[str, object]:
+    """An output that no group names has the limit 0."""
+    output = led.output if led else output
+    return {
+        "high": _field(driver, output.field),
+        "low": _field(driver, output.low_field),
+        "max_code": led.max_code if led else 0,
+        "lit_bits": led.lit_bits if led else 0,
+        "slope_ns": int(output.slope_ms * MS_NS),
+        "min_step_ns": int(output.min_step_ms * MS_NS),
+    }
+
+
+def _register_flags(driver: Driver, gated: Iterable[int]) -> dict[int, int]:
+    outputs = driver.outputs.values()
+    readback = driver.readback
+    fields = [field for output in outputs for field in (output.field, output.low_field) if field]
+    addresses_by_flag = {
+        client.LEVEL: [field.address for field in fields],
+        client.QUICK: [output.field.address for output in outputs if output.has_timers],
+        client.GATED: gated,
+        client.DARK_ONLY: readback.dark_only if readback else (),
+        client.CHECKED: readback.checked if readback else (),
+        client.CANARY: readback.canaries if readback else (),
+    }
+    flags = blank(driver.image)
+    for flag, addresses in addresses_by_flag.items():
+        for address in addresses:
+            flags[address] |= flag
+    return flags
+
+
+def chip_spec(config: ChipConfig, leds: Sequence[Led]) -> dict[str, object]:
+    driver = config.driver
+    gated = [led.output.field.address for led in leds if led.follows_enu]
+    led_by_channel = {led.output.channel: led for led in leds}
+    outputs = {output.channel: output for output in driver.outputs.values()}
+    trigger_masks, _ = masks_and_bits(driver, dict.fromkeys(driver.triggers, 0))
+    registers = zip(
+        driver.image,
+        _register_flags(driver, gated).values(),
+        driver.image.values(),
+        trigger_masks,
+        *masks_and_bits(driver, driver.shutdown),
+        strict=True,
+    )
+    quick, flash = driver.quick_write, driver.flash
+    spec: dict[str, object] = {
+        "address": config.address,
+        "framed": config.model.framed,
+        "register_count": len(driver.image),
+        "registers": list(registers),
+        "channel_count": len(outputs),
+        "channels": [
+            channel_spec(driver, output, led_by_channel.get(channel))
+            for channel, output in sorted(outputs.items())
+        ],
+        "flash_slot": _slot(driver, flash.off_address) if flash else client.NO_SLOT,
+        "quick_slot": _slot(driver, quick.address) if quick else client.NO_SLOT,
+        "quick_mask": quick.mask if quick else 0,
+        "refresh_ns": config.refresh_ms * MS_NS,
+    }
+    if readback := driver.readback:
+        spec |= {
+            "readable": True,
+            "id_address": readback.id_address,
+            "id_value": readback.id_value,
+            "fault_address": next(iter(readback.faults.values())).address,
+            "poll_ns": int(readback.poll_ms * MS_NS),
+            "setup_count": len(readback.set_up),
+            "setup": [(_slot(driver, address), value) for address, value in readback.set_up],
+        }
+    return spec

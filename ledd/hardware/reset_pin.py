@@ -1,0 +1,58 @@
+"""A chip's reset or enable pin, if the board file names one: held high, and pulsed by Reset."""
+
+import contextlib
+import logging
+import time
+from collections.abc import Callable
+
+from ..config.model import ChipConfig
+from ..engine.pins import Pin
+from ..errors import Failed
+from ..text import quoted
+
+log = logging.getLogger("ledd")
+OpenPin = Callable[[ChipConfig], Pin]
+
+
+class ResetPin:
+    """Holds the pin high from the moment it is taken, so that a lit chip stays lit."""
+
+    def __init__(self, config: ChipConfig, open_pin: OpenPin) -> None:
+        self._config = config
+        self._open_pin = open_pin
+        self._pin: Pin | None = None
+
+    def follow(self, config: ChipConfig) -> None:
+        """Takes the pin that this board file names. The chip works without it if it can."""
+        if config.gpio != self._config.gpio:
+            self.close()
+        self._config = config
+        try:
+            if config.gpio and not self._pin:
+                self._pin = self._open_pin(config)
+        except OSError as error:
+            log.error("%s", self._failure(error))
+
+    def _failure(self, error: OSError) -> Failed:
+        line = quoted(self._config.gpio or "")
+        return Failed(f"chip {self._config.name}: cannot use pin {line}: {error.strerror}")
+
+    def pulse(self) -> None:
+        """Blocks, so that the set-up follows at once: an MP3313 lights up 3.5 ms later."""
+        wiring = self._config.model.pin
+        if not wiring or not self._config.gpio:
+            return
+        try:
+            self._pin = self._pin or self._open_pin(self._config)
+            self._pin.drive(high=False)
+            time.sleep(wiring.low_ms / 1000)
+            self._pin.drive(high=True)
+        except OSError as error:
+            self.close()
+            raise self._failure(error) from None
+
+    def close(self) -> None:
+        if self._pin:
+            with contextlib.suppress(OSError):
+                self._pin.close()
+            self._pin = None

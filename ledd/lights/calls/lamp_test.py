@@ -1,0 +1,55 @@
+"""The lamp test: every LED at once, within its chip's budget."""
+
+import logging
+from functools import partial
+
+from ...colors import WHITE
+from ...config.model import MAX_DURATION_MS, MAX_PRIORITY
+from ...effects import shapes
+from ...effects.options import Options
+from ...errors import Offline, OverBudget, check_range
+from ..board import Board
+from ..budget import Budget, fits, largest_share
+from ..group import Group, chips_of
+from .call import Call
+from .effects import start
+
+log = logging.getLogger("ledd")
+
+
+def _level(group: Group, share: float) -> int:
+    return max(group.scale.level_within(group.scale.max_ma * share), 1)
+
+
+def _load_ma(budget: Budget, tested: list[Group], share: float) -> float:
+    def lamp_ma(group: Group) -> float:
+        codes = group.scale.codes(_level(group, share) if group in tested else 0)
+        return group.scale.load_ma(codes, budget.chip.name)
+
+    return sum(max(budget.peak_ma(group), lamp_ma(group)) for group in budget.groups)
+
+
+def lamp_test(call: Call, board: Board, ms: int) -> int:
+    check_range("the time in ms", ms, 1, MAX_DURATION_MS)
+    lamps = [group for group in board.groups.values() if not group.config.gpo]
+    online = [group for group in lamps if all(chip.online for chip in group.chips)]
+    if not online:
+        raise Offline("no group of LEDs is online")
+    budgets, tested = call.arbiter.budgets, list[Group]()
+    for group in online:
+        if all(
+            fits(_load_ma(budgets[c], [*tested, group], 0), budgets[c].limit_ma)
+            for c in group.chips
+        ):
+            tested.append(group)
+        else:
+            log.warning("the lamp test leaves out group %s: its chip's budget is full", group.name)
+    if not tested:
+        raise OverBudget("no chip's budget has room for the lowest level of any group")
+    shares = {
+        chip: largest_share(partial(_load_ma, budgets[chip], tested), budgets[chip].limit_ma)
+        for chip in chips_of(tested)
+    }
+    levels = {group: _level(group, min(shares[c] for c in group.chips)) for group in tested}
+    effects = {group: (shapes.steady("pattern", level), WHITE) for group, level in levels.items()}
+    return start(call, effects, Options(priority=MAX_PRIORITY, timeout_ms=ms))
