@@ -28,6 +28,7 @@ lint: $(VENV)/dev.stamp
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
+	$(BIN)/lint-imports
 
 fuzz: packages-fuzz
 	$(MAKE) -C tests/native fuzz
