@@ -34,12 +34,15 @@
     <!-- Seen since ClearFaults or Reset: over-voltage, over-current, over-temperature, led-short,
          led-open, under-voltage. -->
     <property name="Faults" type="as" access="read"/>
+    <!-- True while a fault keeps it dark, though it still takes writes. -->
+    <property name="LatchedOff" type="b" access="read"/>
     <!-- As last set, or none on a chip with no charge pump. -->
     <property name="PumpMode" type="s" access="read"/>
     <!-- The limit for all its LEDs together. -->
     <property name="BudgetMilliamps" type="d" access="read"/>
     <!-- The writable registers, as last written. Reading this does not touch the chip. -->
     <property name="Registers" type="a{yy}" access="read">
+      <annotation name="org.qtproject.QtDBus.QtTypeName" value="QMap&lt;uchar,uchar&gt;"/>
       <annotation name="org.freedesktop.DBus.Property.EmitsChangedSignal" value="false"/>
     </property>
     <!-- What all its LEDs draw now, calculated. -->

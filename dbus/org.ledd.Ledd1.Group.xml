@@ -9,11 +9,23 @@
       <arg name="ms" type="u" direction="in"/>
       <arg name="options" type="a{sv}" direction="in"/>
       <arg name="id" type="u" direction="out"/>
+      <annotation name="org.qtproject.QtDBus.QtTypeName.In2" value="QVariantMap"/>
     </method>
-    <!-- Changes Percent by a signed amount, by at least one level. Never blanks a backlight.
-         Returns the new Brightness. -->
+    <!-- Changes Percent by a signed amount, counted from where the light is, and by at least one
+         level. Never blanks a backlight. Returns the new Brightness. -->
     <method name="Step">
       <arg name="percent" type="d" direction="in"/>
+      <arg name="ms" type="u" direction="in"/>
+      <arg name="brightness" type="u" direction="out"/>
+    </method>
+    <!-- As Step, by a signed number of levels. -->
+    <method name="StepLevels">
+      <arg name="change" type="i" direction="in"/>
+      <arg name="ms" type="u" direction="in"/>
+      <arg name="brightness" type="u" direction="out"/>
+    </method>
+    <!-- Goes dark, or back to the last lit level. Returns the new Brightness. -->
+    <method name="Toggle">
       <arg name="ms" type="u" direction="in"/>
       <arg name="brightness" type="u" direction="out"/>
     </method>
@@ -23,20 +35,25 @@
       <arg name="off_ms" type="u" direction="in"/>
       <arg name="options" type="a{sv}" direction="in"/>
       <arg name="id" type="u" direction="out"/>
+      <annotation name="org.qtproject.QtDBus.QtTypeName.In2" value="QVariantMap"/>
     </method>
     <!-- Rises and falls, starting dark. -->
     <method name="Breathe">
       <arg name="period_ms" type="u" direction="in"/>
       <arg name="options" type="a{sv}" direction="in"/>
       <arg name="id" type="u" direction="out"/>
+      <annotation name="org.qtproject.QtDBus.QtTypeName.In1" value="QVariantMap"/>
     </method>
     <!-- Plays (level, ms) pairs in a cycle. Each ramps to the next pair's level. -->
     <method name="Play">
       <arg name="steps" type="a(uu)" direction="in"/>
       <arg name="options" type="a{sv}" direction="in"/>
       <arg name="id" type="u" direction="out"/>
+      <annotation name="org.qtproject.QtDBus.QtTypeName.In0" value="QList&lt;QPair&lt;uint,uint&gt;&gt;"/>
+      <annotation name="org.qtproject.QtDBus.QtTypeName.In1" value="QVariantMap"/>
     </method>
-    <!-- Ends a request. 0 ends all on this group that the caller may stop. -->
+    <!-- Ends a request. 0 ends all on this group that the caller may stop. A fade at priority 0
+         stays where it is. -->
     <method name="Stop">
       <arg name="id" type="u" direction="in"/>
     </method>
@@ -103,6 +120,8 @@
     <!-- Who times it: none, hardware or software. -->
     <property name="Engine" type="s" access="read"/>
     <!-- Live requests, the winner first: id, caller, priority, effect. -->
-    <property name="Requests" type="a(usys)" access="read"/>
+    <property name="Requests" type="a(usys)" access="read">
+      <annotation name="org.qtproject.QtDBus.QtTypeName" value="QList&lt;LeddRequest&gt;"/>
+    </property>
   </interface>
 </node>

@@ -5,12 +5,14 @@
     <!-- Sets Brightness on several groups, by name: all or none. -->
     <method name="SetMany">
       <arg name="levels" type="a{su}" direction="in"/>
+      <annotation name="org.qtproject.QtDBus.QtTypeName.In0" value="QMap&lt;QString,uint&gt;"/>
     </method>
     <!-- Starts a named pattern on its groups at one instant. -->
     <method name="PlayPattern">
       <arg name="name" type="s" direction="in"/>
       <arg name="options" type="a{sv}" direction="in"/>
       <arg name="id" type="u" direction="out"/>
+      <annotation name="org.qtproject.QtDBus.QtTypeName.In1" value="QVariantMap"/>
     </method>
     <!-- Lights every LED for this long, within the limits. -->
     <method name="LampTest">

@@ -14,6 +14,7 @@
     <method name="PowerCycle"/>
     <!-- mA for each LED of each output, as the simulated chip drives them. -->
     <property name="Currents" type="a{sd}" access="read">
+      <annotation name="org.qtproject.QtDBus.QtTypeName" value="QMap&lt;QString,double&gt;"/>
       <annotation name="org.freedesktop.DBus.Property.EmitsChangedSignal" value="false"/>
     </property>
     <!-- What the chip was made to do that its datasheet or the board file forbids. -->

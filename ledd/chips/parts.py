@@ -51,9 +51,14 @@ class Dac(NamedTuple):
     step_ma: float
     base_ma: float = 0.0
     ratio: float = 1.0
+    code_1_ma: float = 0.0  # where the lowest code lies off the line
+
+    def nominal_ma(self, code: int) -> float:
+        """By the transfer function alone. Rounding to a code goes by this."""
+        return self.base_ma * self.ratio**code + self.step_ma * code if code else 0.0
 
     def milliamps(self, code: int) -> float:
-        return self.base_ma * self.ratio**code + self.step_ma * code if code else 0.0
+        return self.code_1_ma if code == 1 and self.code_1_ma else self.nominal_ma(code)
 
     @property
     def full_scale_ma(self) -> float:
@@ -64,8 +69,8 @@ class Dac(NamedTuple):
         return bisect_right(codes, milliamps + ROUNDING_MA, key=self.milliamps)
 
     def nearest_code(self, milliamps: float) -> int:
-        code = self.code_within(milliamps)
-        midpoint_ma = (self.milliamps(code) + self.milliamps(code + 1)) / 2
+        code = bisect_right(range(1, self.top_code + 1), milliamps, key=self.nominal_ma)
+        midpoint_ma = (self.nominal_ma(code) + self.nominal_ma(code + 1)) / 2
         return code + (code < self.top_code and milliamps + ROUNDING_MA >= midpoint_ma)
 
 

@@ -6,8 +6,6 @@ from typing import NamedTuple
 from ..chips.parts import Driver, Model, Output, Value
 from ..colors import Color
 
-Steps = tuple[tuple[int, int], ...]  # (level, ms)
-
 MAX_STEPS = 1024
 MAX_DURATION_MS = 24 * 60 * 60 * 1000
 MIN_CYCLE_MS = 8
@@ -77,8 +75,14 @@ class GroupConfig(NamedTuple):
         return self.function in ("backlight", "kbd_backlight", "flash", "torch")
 
 
+class Step(NamedTuple):
+    level: int
+    ms: int  # of the ramp to the next step
+    color: Color | None = None
+
+
 class PatternPart(NamedTuple):
-    steps: Steps
+    steps: tuple[Step, ...]
     color: Color | None = None
 
 

@@ -1,6 +1,7 @@
 """The board file's [patterns]."""
 
 from collections.abc import Mapping
+from typing import Any
 
 from ..chips.parts import Value
 from .groups import level
@@ -14,36 +15,49 @@ from .model import (
     GroupConfig,
     PatternConfig,
     PatternPart,
-    Steps,
+    Step,
 )
 from .scale import Scale
 from .section import InvalidError, Parser, Section, boolean, color, one_of, shown, whole
 
 _OPTIONS: dict[str, Parser[Value]] = {
     "priority": whole(0, MAX_PRIORITY),
-    "repeat": whole(0, MAX_REPEAT),
+    "repeat": whole(-1, MAX_REPEAT),
     "timeout_ms": whole(0, MAX_DURATION_MS),
     "curve": one_of(CURVES),
     "sync": boolean,
+    "at_most": boolean,
 }
 
 
-def _steps(scale: Scale) -> Parser[Steps]:
-    def parse(value: object) -> Steps:
+def _kernel_steps(text: str) -> list[list[str]]:
+    """A pattern as the kernel's pattern trigger takes it: "0 1000 31 2000"."""
+    words = text.split()
+    return [words[first : first + 2] for first in range(0, len(words), 2)]
+
+
+def _steps(group: GroupConfig) -> Parser[tuple[Step, ...]]:
+    parsers: tuple[Parser[Any], ...] = level(Scale(group)), whole(0, MAX_DURATION_MS), color
+
+    def parse(value: object) -> tuple[Step, ...]:
+        value = _kernel_steps(value) if isinstance(value, str) else value
         if not isinstance(value, list) or not 0 < len(value) <= MAX_STEPS:
             raise InvalidError(f"must be a list of 1 to {MAX_STEPS} pairs [level, ms]")
         steps = []
-        for number, pair in enumerate(value, start=1):
-            if not isinstance(pair, list) or len(pair) != 2:
-                raise InvalidError(f"step {number}, {shown(pair)}, must be a pair [level, ms]")
+        for number, items in enumerate(value, start=1):
+            if not isinstance(items, list) or not 2 <= len(items) <= 2 + group.is_rgb:
+                other = " or [level, ms, colour]" if group.is_rgb else ", with no colour"
+                raise InvalidError(
+                    f"step {number}, {shown(items)}, must be a pair [level, ms]{other}"
+                )
             parsed = []
-            for item, parser in zip(pair, (level(scale), whole(0, MAX_DURATION_MS)), strict=True):
+            for item, parser in zip(items, parsers, strict=False):
                 try:
                     parsed.append(parser(item))
                 except InvalidError as problem:
                     raise InvalidError(f"in step {number}, {shown(item)} {problem}") from None
-            steps.append((parsed[0], parsed[1]))
-        if sum(ms for _, ms in steps) < MIN_CYCLE_MS:
+            steps.append(Step(*parsed))
+        if sum(step.ms for step in steps) < MIN_CYCLE_MS:
             raise InvalidError(f"must last at least {MIN_CYCLE_MS} ms in all")
         return tuple(steps)
 
@@ -51,9 +65,7 @@ def _steps(scale: Scale) -> Parser[Steps]:
 
 
 def _read_part(section: Section, group: GroupConfig) -> PatternPart:
-    part = PatternPart(
-        section.require("steps", _steps(Scale(group))) or (), section.get("color", color)
-    )
+    part = PatternPart(section.require("steps", _steps(group)) or (), section.get("color", color))
     if part.color and not group.is_rgb:
         section.complain("color", f"groups.{group.name} is not an RGB group")
     section.refuse_unknown_keys()
@@ -70,6 +82,8 @@ def _read_pattern(section: Section, groups: Mapping[str, GroupConfig | None]) ->
             section.complain("groups", f"there is no group {shown(name)} in [groups]{hint}")
         elif group := groups[name]:
             parts[name] = _read_part(part, group)
+    if options["at_most"] and not options["priority"]:
+        section.complain("at_most", "needs a priority above 0")
     if not named:
         section.complain("groups", "needs at least one groups.NAME = { steps = [...] }")
     section.refuse_unknown_keys()

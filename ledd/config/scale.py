@@ -1,7 +1,8 @@
 """A group's levels: as codes of its outputs, as milliamps, and as the eye sees them."""
 
+import math
 from bisect import bisect_left
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from ..colors import WHITE, Color
@@ -21,6 +22,13 @@ def luminance(percent: float) -> float:
     return percent / _KAPPA if percent <= 8 else ((percent + 16) / 116) ** 3
 
 
+class Brightness(NamedTuple):
+    """A level, and the percentage that it was asked for as, which may lie between two levels."""
+
+    level: int
+    percent: float
+
+
 class Channel(NamedTuple):
     """One channel of one chip, with all the LEDs that it feeds."""
 
@@ -29,6 +37,10 @@ class Channel(NamedTuple):
 
     def milliamps(self, code: int) -> float:
         return self.led.output.dac.milliamps(code) * self.led_count
+
+
+def _share(led: Led, color: Color) -> float:
+    return 1.0 if led.primary is None else color[led.primary] / 255 * led.balance
 
 
 def _channels(leds: Iterable[Led]) -> tuple[Channel, ...]:
@@ -41,6 +53,8 @@ def _channels(leds: Iterable[Led]) -> tuple[Channel, ...]:
 
 
 class Scale:
+    """Converts a group's levels. A level counts in steps of the LED that has the most steps."""
+
     def __init__(self, group: GroupConfig) -> None:
         self._group = group
         self.channels = _channels(group.leds)
@@ -50,6 +64,7 @@ class Scale:
         self._finest = self.channels[self.finest_channel].led
         self._dac = self._finest.output.dac
         self.max_level = self._finest.max_code
+        self.lowest_step_level = int(group.is_backlight)  # nobody could see to step back up
         self.max_ma = self._dac.milliamps(self.max_level)
         self._is_plain = not group.is_rgb and all(self._is_like_finest(led) for led in group.leds)
 
@@ -79,27 +94,62 @@ class Scale:
         level = self._dac.nearest_code(luminance(percent) * self.max_ma)
         return min(max(level, int(percent > 0)), self.max_level)
 
-    def default(self) -> tuple[int, float]:
-        """The level and percent when nothing was saved."""
+    def at_level(self, level: int) -> Brightness:
+        return Brightness(level, self.percent(level))
+
+    def at_percent(self, percent: float) -> Brightness:
+        return Brightness(self.level_for_percent(percent), percent)
+
+    def restored(self, milliamps: float, percent: float) -> Brightness:
+        """What was saved, perhaps under other limits, or with code 1 at its nominal current."""
+        is_lit = milliamps > 0 and (
+            self._group.is_backlight or round(milliamps, 3) >= round(self._dac.nominal_ma(1), 3)
+        )
+        level = max(self.level_within(milliamps), int(is_lit))
+        still_true = self.level_for_percent(percent) == level
+        return Brightness(level, percent) if still_true else self.at_level(level)
+
+    def default(self) -> Brightness:
+        """When nothing was saved."""
         if self._group.default is None and self._group.is_backlight:
-            return self.level_for_percent(_BACKLIGHT_DEFAULT_PERCENT), _BACKLIGHT_DEFAULT_PERCENT
-        level = self._group.default or 0
-        return level, self.percent(level)
+            return self.at_percent(_BACKLIGHT_DEFAULT_PERCENT)
+        return self.at_level(self._group.default or 0)
 
     def codes(self, level: int, color: Color = WHITE) -> Codes:
         if self._is_plain:
             return (level,) * len(self.channels)
-        return tuple(self.code(channel.led, level, color) for channel in self.channels)
+        codes = tuple(self.code(channel.led, level, color) for channel in self.channels)
+        if any(codes) or not level or not any(color):
+            return codes
+        # Rounding must not put it out: the LEDs that a higher level would light first stay lit.
+        leds = [channel.led for channel in self.channels]
+        steps = [self._led_ma(led, level, color) / led.output.dac.nominal_ma(1) for led in leds]
+        return tuple(int(math.isclose(step, max(steps))) for step in steps)
+
+    def _led_ma(self, led: Led, level: int, color: Color) -> float:
+        """Each LED gets the same part of its own limit."""
+        return (
+            self._dac.nominal_ma(level) * _share(led, color) * led.limit_ma / self._finest.limit_ma
+        )
 
     def code(self, led: Led, level: int, color: Color) -> int:
-        share = 1.0 if led.primary is None else color[led.primary] / 255 * led.balance
-        if share == 1 and self._is_like_finest(led):
+        if _share(led, color) == 1 and self._is_like_finest(led):
             return level
-        if share == 1 and level == self.max_level:
+        if _share(led, color) == 1 and level == self.max_level:
             return led.max_code
-        # Each LED gets the same part of its own limit.
-        milliamps = self._dac.milliamps(level) * share * led.limit_ma / self._finest.limit_ma
-        return min(led.output.dac.nearest_code(milliamps), led.max_code)
+        return min(led.output.dac.nearest_code(self._led_ma(led, level, color)), led.max_code)
+
+    def color_of(self, level: int, codes: Codes, likely: Sequence[Color]) -> Color:
+        """The colour that gives these codes at this level: one of the `likely`, if any does."""
+        for color in likely:
+            if not level or self.codes(level, color) == codes:
+                return color
+        shares = {
+            led.primary: led.output.dac.nominal_ma(code) / self._led_ma(led, level, WHITE)
+            for (led, _), code in zip(self.channels, codes, strict=True)
+        }
+        red, green, blue = (min(round(255 * shares[primary]), 255) for primary in range(3))
+        return red, green, blue
 
     def load_ma(self, codes: Codes, chip: str) -> float:
         pairs = zip(self.channels, codes, strict=True)

@@ -1,5 +1,6 @@
 """The options of an effect, checked."""
 
+import math
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
@@ -22,6 +23,10 @@ class Options(NamedTuple):
     engine: str = "auto"
     sync: bool = False
     groups: tuple[str, ...] | None = None
+    at_most: bool = False
+    percent: float | None = None
+    step_percent: float | None = None
+    step_levels: int | None = None
 
 
 def check_color(what: str, value: object) -> Color:
@@ -32,13 +37,24 @@ def check_color(what: str, value: object) -> Color:
         raise InvalidArgs(f"{what} is {given}, but must be {forms}") from None
 
 
-def _whole(high: int) -> Callable[[str, object], int]:
+def _whole(low: int, high: int) -> Callable[[str, object], int]:
     def check(what: str, value: object) -> int:
         if isinstance(value, bool) or not isinstance(value, int):
-            raise InvalidArgs(f"{what} must be an integer from 0 to {high}")
-        return check_range(what, value, 0, high)
+            raise InvalidArgs(f"{what} must be an integer from {low} to {high}")
+        return check_range(what, value, low, high)
 
     return check
+
+
+def _repeat(what: str, value: object) -> int:
+    """The kernel's pattern trigger writes "without end" as -1."""
+    return 0 if value == -1 else _whole(0, MAX_REPEAT)(what, value)
+
+
+def _number(what: str, value: object) -> float:
+    if isinstance(value, bool) or not isinstance(value, int | float) or not math.isfinite(value):
+        raise InvalidArgs(f"{what} must be a finite number")
+    return float(value)
 
 
 def _boolean(what: str, value: object) -> bool:
@@ -65,17 +81,22 @@ def _names(what: str, value: object) -> tuple[str, ...]:
 
 
 _CHECKS: dict[str, Callable[[str, object], Any]] = {
-    "priority": _whole(MAX_PRIORITY),
+    "priority": _whole(0, MAX_PRIORITY),
     "hold": _boolean,
-    "brightness": _whole(2**32 - 1),
+    "brightness": _whole(0, 2**32 - 1),
     "color": check_color,
-    "repeat": _whole(MAX_REPEAT),
-    "timeout_ms": _whole(MAX_DURATION_MS),
+    "repeat": _repeat,
+    "timeout_ms": _whole(0, MAX_DURATION_MS),
     "curve": _one_of(*CURVES),
     "engine": _one_of("auto", "software", "hardware"),
     "sync": _boolean,
+    "at_most": _boolean,
+    "percent": _number,
+    "step_percent": _number,
+    "step_levels": _whole(-(2**31), 2**31 - 1),
 }
 _PATTERN_CHECKS = {**_CHECKS, "groups": _names}
+_TARGETS = ("percent", "step_percent", "step_levels")  # each takes the place of a fade's level
 
 
 def parse_options(given: Mapping[str, object], *, for_pattern: bool = False) -> Options:
@@ -84,4 +105,9 @@ def parse_options(given: Mapping[str, object], *, for_pattern: bool = False) -> 
         if name not in checks:
             allowed = ", ".join(checks) + near_miss(name, checks)
             raise InvalidArgs(f"unknown option {quoted(name)}; allowed: {allowed}")
-    return Options(**{name: checks[name](f"option {name}", value) for name, value in given.items()})
+    if len(targets := [name for name in _TARGETS if name in given]) > 1:
+        raise InvalidArgs(f"options {' and '.join(targets)} exclude each other: give one")
+    options = Options(**{name: checks[name](f"option {name}", given[name]) for name in given})
+    if options.at_most and not options.priority:
+        raise InvalidArgs("option at_most needs a priority above 0, since nothing lies beneath 0")
+    return options

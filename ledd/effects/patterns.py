@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from ..config.model import BoardConfig, PatternPart
+from ..config.model import BoardConfig, PatternPart, Step
 from ..config.scale import Scale
 from ..errors import InvalidArgs
 from ..text import near_miss, quoted
@@ -42,7 +42,7 @@ def _built_in_parts(board: BoardConfig, name: str, options: Options) -> dict[str
     parts = {}
     for group in options.groups or indicators:
         peak = shapes.peak_level(Scale(board.groups[group]), 0, options)
-        parts[group] = PatternPart(tuple((peak * pct // 100, ms) for pct, ms in BUILT_IN[name]))
+        parts[group] = PatternPart(tuple(Step(peak * pct // 100, ms) for pct, ms in BUILT_IN[name]))
     if not parts:
         raise InvalidArgs("this board has no indicator: name groups in the option groups")
     return parts

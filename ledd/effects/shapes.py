@@ -1,10 +1,11 @@
 """From a call's arguments to an effect's segments and times."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from itertools import pairwise
+from typing import Any, NamedTuple
 
 from ..colors import Color
-from ..config.model import MAX_DURATION_MS, MAX_STEPS, MIN_CYCLE_MS
+from ..config.model import MAX_DURATION_MS, MAX_STEPS, MIN_CYCLE_MS, Step
 from ..config.scale import Codes, Scale
 from ..engine.timeline import MS_NS, NEVER_NS, Segment
 from ..errors import InvalidArgs, LimitsExceeded, check_range
@@ -30,6 +31,12 @@ class Effect(NamedTuple):
     chip_may_shape: bool = False
     origin: int = 0  # of a fade
     blend: Blend | None = None
+    # Each segment's first and last colour, if any step of a pattern has one.
+    colors: tuple[tuple[Color | None, Color | None], ...] = ()
+
+    @property
+    def trough(self) -> int:
+        return min(min(segment.from_index, segment.to_index) for segment in self.segments)
 
     @property
     def target(self) -> int:
@@ -104,20 +111,24 @@ def breathe(period_ms: int, peak: int, options: Options) -> Effect:
     return _cycle("breathe", segments, options, perceptual=options.curve != "linear")
 
 
-def play(scale: Scale, steps: Sequence[Sequence[int]], options: Options) -> Effect:
+def play(scale: Scale, steps: Sequence[Sequence[Any]], options: Options) -> Effect:
+    """Each step has the fields of `Step`."""
     if len(steps) > MAX_STEPS:
         raise LimitsExceeded(f"the pattern has {len(steps)} pairs, but the limit is {MAX_STEPS}")
     if not steps:
         raise InvalidArgs(f"the pattern is empty, but must have 1 to {MAX_STEPS} pairs")
+    ramps = list(pairwise(Step(*step) for step in (*steps, steps[0])))
     segments = [
         Segment(
-            duration_ns(f"the time in ms of pair {number}", ms),
-            check_level(scale, level, f"the level of pair {number}"),
-            steps[number % len(steps)][0],
+            duration_ns(f"the time in ms of pair {number}", step.ms),
+            check_level(scale, step.level, f"the level of pair {number}"),
+            following.level,
         )
-        for number, (level, ms) in enumerate(steps, start=1)
+        for number, (step, following) in enumerate(ramps, start=1)
     ]
-    return _cycle("pattern", segments, options, perceptual=options.curve == "perceptual")
+    effect = _cycle("pattern", segments, options, perceptual=options.curve == "perceptual")
+    colors = tuple((step.color, following.color) for step, following in ramps if step.ms)
+    return effect._replace(colors=colors) if any(map(any, colors)) else effect
 
 
 def times_ns(effect: Effect, options: Options, now_ns: int) -> tuple[int, int]:

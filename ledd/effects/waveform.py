@@ -2,17 +2,19 @@
 
 from array import array
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 from ..colors import Color
 from ..config.scale import Codes, Scale, lightness, luminance
-from ..engine.timeline import Segment, Timeline
-from .shapes import Blend, Effect
+from ..engine.timeline import MAX_TABLE, Segment, Timeline
+from .shapes import Effect
 
 _POSITIONS_PER_PERCENT = 10_000_000
 _BLEND_ENTRIES = 256
 _CACHED_COLORS = 4
+Light = tuple[int, Codes]  # a level, and each channel's code
+_Crossfade = tuple[int, Light, Light]  # in ns, from and to
 
 
 class Waveform(NamedTuple):
@@ -22,9 +24,49 @@ class Waveform(NamedTuple):
     levels: Sequence[int]
     tables: Sequence["array[int]"]
 
-    def light_at(self, time_ns: int) -> tuple[int, Codes]:
+    def light_at(self, time_ns: int) -> Light:
         index = self.timeline.index_at(time_ns)
         return self.levels[index], tuple(table[index] for table in self.tables)
+
+    def capped(self, ceiling: int) -> "Waveform":
+        """The same, but never above this level."""
+
+        def code(table: Sequence[int], index: int, level: int) -> int:
+            if level <= ceiling:
+                return table[index]
+            by_level = isinstance(self.levels, range)
+            return table[ceiling] if by_level else -(-table[index] * ceiling // level)
+
+        entries = list(enumerate(self.levels))
+        tables = [array("H", [code(table, *entry) for entry in entries]) for table in self.tables]
+        return Waveform(self.timeline, [min(level, ceiling) for level in self.levels], tables)
+
+
+def _shares(scale: Scale, first: int, last: int, count: int, perceptual: bool) -> list[float]:
+    """How far each entry of a ramp between two levels has come, from 0 to 1."""
+    shares = [index / (count - 1) for index in range(count)]
+    if not perceptual or first == last:
+        return shares
+    first_ma, last_ma = (scale.milliamps(level) / scale.max_ma for level in (first, last))
+    low, span = lightness(first_ma), lightness(last_ma) - lightness(first_ma)
+    return [(luminance(low + span * share) - first_ma) / (last_ma - first_ma) for share in shares]
+
+
+@lru_cache(maxsize=16)
+def _crossfades(
+    scale: Scale, ramps: tuple[_Crossfade, ...], perceptual: bool
+) -> tuple[list[Segment], list["array[int]"]]:
+    """Gives each ramp a run of entries. The first table has the levels, the others the codes."""
+    distinct = dict.fromkeys((first, last) for _, first, last in ramps)
+    count = min(_BLEND_ENTRIES, MAX_TABLE // len(distinct))
+    tables = [array("H") for _ in range(1 + len(scale.channels))]
+    runs = {}
+    for first, last in distinct:
+        shares = _shares(scale, first[0], last[0], count, perceptual) if first != last else [0]
+        runs[first, last] = len(tables[0]), len(tables[0]) + len(shares) - 1
+        for table, a, b in zip(tables, (first[0], *first[1]), (last[0], *last[1]), strict=True):
+            table.extend(round(a + (b - a) * share) for share in shares)
+    return [Segment(ns, *runs[first, last]) for ns, first, last in ramps], tables
 
 
 class LookupTables:
@@ -52,8 +94,10 @@ class LookupTables:
         return self._tables[color]
 
     def waveform(self, effect: Effect, color: Color, start_ns: int, end_ns: int) -> Waveform:
-        if effect.blend and effect.blend.to_color == color:
-            return self._blend(effect, effect.blend, start_ns, end_ns)
+        if ramps := self._color_ramps(effect, color):
+            segments, (levels, *tables) = _crossfades(self._scale, ramps, effect.perceptual)
+            timeline = Timeline(segments, None, len(levels), start_ns, end_ns, effect.loops)
+            return Waveform(timeline, levels, tables)
         timeline = Timeline(
             effect.segments,
             self._perceptual_positions if effect.perceptual else None,
@@ -65,23 +109,16 @@ class LookupTables:
         )
         return Waveform(timeline, self._levels, self._tables_for(color))
 
-    def _blend(self, effect: Effect, blend: Blend, start_ns: int, end_ns: int) -> Waveform:
-        shares = [index / (_BLEND_ENTRIES - 1) for index in range(_BLEND_ENTRIES)]
-        if effect.perceptual and effect.origin != effect.target:
-            scale = self._scale
-            first, last = (
-                scale.milliamps(n) / scale.max_ma for n in (effect.origin, effect.target)
-            )
-            low, span = lightness(first), lightness(last) - lightness(first)
-            shares = [(luminance(low + span * share) - first) / (last - first) for share in shares]
+    def _color_ramps(self, effect: Effect, color: Color) -> tuple[_Crossfade, ...]:
+        """Empty if the whole effect is in this one colour."""
 
-        def between(first: int, last: int) -> "array[int]":
-            return array("H", [round(first + (last - first) * share) for share in shares])
+        def light(level: int, step_color: Color | None = None) -> Light:
+            return level, self._scale.codes(level, step_color or color)
 
-        to_codes = self._scale.codes(effect.target, blend.to_color)
-        segment = Segment(effect.cycle_ns, 0, _BLEND_ENTRIES - 1)
-        return Waveform(
-            Timeline((segment,), None, _BLEND_ENTRIES, start_ns, end_ns, loops=False),
-            between(effect.origin, effect.target),
-            [between(*ends) for ends in zip(blend.from_codes, to_codes, strict=True)],
+        if effect.blend and effect.blend.to_color == color:
+            origin = effect.origin, effect.blend.from_codes
+            return ((effect.cycle_ns, origin, light(effect.target)),)
+        return tuple(
+            (ns, light(first, colors[0]), light(last, colors[1]))
+            for (ns, first, last), colors in zip(effect.segments, effect.colors, strict=False)
         )

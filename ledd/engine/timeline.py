@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 from ._native import ffi, lib
 
 NEVER_NS: int = lib.LEDD_NEVER
+MAX_TABLE: int = lib.LEDD_MAX_TABLE
 MS_NS = 1_000_000
 
 

@@ -54,7 +54,10 @@ class Chip:
         self.online = True
         self.changes: dict[int, Change] = {}  # by channel, for the next flush
         self.client = adapter.add_client(chip_spec(config, leds), self)
-        self.faults = Faults(partial(self.resend, ignore_outcome, set_up=True))
+        self.faults = Faults(
+            partial(self.resend, ignore_outcome, set_up=True),
+            partial(events.chip_changed.emit, self),
+        )
         self.strobe = Strobe(self.client, partial(events.flash_ready_changed.emit, self))
         self.pump_mode = "none"
         self.blink_timer: BlinkTimer | None = None

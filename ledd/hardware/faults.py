@@ -15,7 +15,8 @@ _HEALTHY_AFTER_S = 60
 class Faults:
     """The faults since the last `clear`. A latch-off is restarted five times, ever later."""
 
-    def __init__(self, restart: Callable[[], None]) -> None:
+    def __init__(self, restart: Callable[[], None], on_latch_changed: Callable[[], None]) -> None:
+        self._on_latch_changed = on_latch_changed
         self._restart_chip = restart
         self.names: list[str] = []
         self._restarts = 0
@@ -34,8 +35,12 @@ class Faults:
             self._plan_restart(chip_name)
         return new
 
+    def _latch(self, is_latched: bool) -> None:
+        self.is_latched = is_latched
+        self._on_latch_changed()
+
     def _plan_restart(self, chip_name: str) -> None:
-        self.is_latched = True
+        self._latch(True)
         if time.monotonic() - self._last_latch_s > _HEALTHY_AFTER_S:
             self._restarts = 0
         self._last_latch_s = time.monotonic()
@@ -48,13 +53,13 @@ class Faults:
 
     def _restart(self) -> None:
         self._restarts += 1
-        self.is_latched = False
+        self._latch(False)
         self._restart_chip()
 
     def note_switched_off(self) -> None:
         """That ends a latch-off as a restart does, also when no restart is left."""
         if self._restarts == len(_RESTART_DELAYS_S):
-            self.is_latched = False
+            self._latch(False)
 
     def clear(self) -> None:
         self.names = []

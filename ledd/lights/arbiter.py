@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import os
 import time
 from collections.abc import Collection, Iterable, Mapping
 from functools import partial
@@ -44,7 +45,8 @@ class Arbiter:
         self.suspended = False
         self._live: dict[Request, Layers] = {}
         self._ids: set[int] = set()
-        self._last_id = 0
+        # So that an id that a caller kept from an earlier run means nothing in this one.
+        self._last_id = int.from_bytes(os.urandom(4)) >> 2
         self._last_serial = 0
 
     def new_request(self, caller: Caller, kind: str, options: Options, source: str) -> Request:
@@ -136,23 +138,30 @@ class Arbiter:
             self.events.group_changed.emit(group)
         for request in replaced:
             self.end(request, "replaced")
-        # The caller must have its id before that id can end.
         done(None)
-        if not (new := _request_of(layers)) or new.has_ended:
+        if not (new := _request_of(layers)):
             return
-        if any(group.confirmed.layer is not layers[group] for group in settings):
+        new.is_answered = True
+        if new.has_ended:
+            self._announce_end(new, new.unannounced_reason)
+        elif any(group.confirmed.layer is not layers[group] for group in settings):
             self.end(new, "replaced")
         elif new.options.hold and not new.caller.is_present:
             self.end(new, "owner-left")
         else:
             self._schedule(new)
 
+    def _announce_end(self, request: Request, reason: str) -> None:
+        """The caller must have its id before that id can end. A refused call never gets one."""
+        if not request.is_answered:
+            request.unannounced_reason = reason
+        elif reason:
+            self.events.effect_ended.emit(request, reason)
+
     def _roll_back(self, settings: Settings, layers: Layers) -> None:
         groups = list(layers or settings)
-        if request := _request_of(layers):
-            request.was_refused = True
-            if not request.has_ended:
-                self._remove(request)
+        if (request := _request_of(layers)) and not request.has_ended:
+            self._remove(request)
         for group, setting in settings.items():
             if group.own is setting:
                 group.own = group.confirmed
@@ -169,12 +178,11 @@ class Arbiter:
             requests = {layer.request: None for group in budget.groups for layer in group.layers()}
             for request in requests:
                 changed += self._remove(request)
-                self.events.effect_ended.emit(request, "failed")
+                self._announce_end(request, "failed")
             for group, level in budget.levels_that_fit().items():
                 if level != group.own.level:
-                    group.own = group.confirmed = group.own._replace(
-                        level=level, percent=group.scale.percent(level), serial=self.next_serial()
-                    )
+                    dimmed = group.own.at(group.scale.at_level(level), self.next_serial())
+                    group.own = group.confirmed = dimmed
                     changed.append(group)
         return changed
 
@@ -197,12 +205,26 @@ class Arbiter:
 
         def announce(error: CallError | None) -> None:
             for request in ending:
-                failed = error and reason == "finished"
-                if not request.was_refused:
-                    self.events.effect_ended.emit(request, "failed" if failed else reason)
+                self._announce_end(request, "failed" if error and reason == "finished" else reason)
             done(error)
 
         self.show_and_tell(groups, announce)
+
+    def stop(self, requests: Collection[Request], done: Done) -> None:
+        """Ends them. A fade at priority 0 stays where it is, which is within its budget."""
+        fades = [r for r in requests if r.kind == "fade" and not r.options.priority]
+        for request in fades:
+            [(group, layer)] = self._live[request].items()
+            own, (level, codes) = group.own, group.light_up_to(0)
+            if own.layer is layer:
+                if layer.effect.blend:
+                    own = own._replace(color=group.scale.color_of(level, codes, [own.color]))
+                brightness = own.brightness if level == own.level else group.scale.at_level(level)
+                if (earlier := group.confirmed.layer) and earlier is not layer:
+                    self.end(earlier.request, "replaced")
+                own = own.at(brightness, self.next_serial())._replace(layer=layer)
+                group.own = group.confirmed = own
+        self.end_all(requests, "stopped", done)
 
     def end(self, request: Request, reason: str) -> None:
         self.end_all([request], reason)

@@ -30,22 +30,23 @@ class Light(NamedTuple):
     milliamps: float
     percent: float
     color: Color
+    last_lit: tuple[float, float] | None = None  # mA and percent, while it is dark
 
     @staticmethod
     def of(group: Group) -> "Light":
-        setting = group.confirmed
-        return Light(group.scale.milliamps(setting.level), setting.percent, setting.color)
+        setting, milliamps = group.confirmed, group.scale.milliamps
+        last_lit = setting.last_lit and (
+            milliamps(setting.last_lit.level),
+            setting.last_lit.percent,
+        )
+        return Light(milliamps(setting.level), setting.percent, setting.color, last_lit)
 
 
 def _restore(group: Group, light: Light, *, enabled: bool = True) -> None:
-    scale = group.scale
-    level = scale.level_within(light.milliamps)
-    if light.milliamps and group.config.is_backlight:
-        level = max(level, 1)
-    still_true = scale.level_for_percent(light.percent) == level
-    percent = light.percent if still_true else scale.percent(level)
     color = light.color if group.config.is_rgb else WHITE
-    group.own = group.confirmed = Setting(level, percent, color, enabled)
+    last_lit = light.last_lit and group.scale.restored(*light.last_lit)
+    level, percent = group.scale.restored(light.milliamps, light.percent)
+    group.own = group.confirmed = Setting(level, percent, color, enabled, last_lit=last_lit)
 
 
 async def _outcome(act: Callable[[Done], None]) -> CallError | None:

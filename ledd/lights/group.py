@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 from ..colors import WHITE, Color
 from ..config.model import GroupConfig
-from ..config.scale import Codes, Scale
-from ..effects.waveform import LookupTables, Waveform
+from ..config.scale import Brightness, Codes, Scale
+from ..effects.waveform import Light, LookupTables, Waveform
 from ..engine.timeline import Offload
 from ..hardware.chip import Chip
 from .request import Layer, Request
@@ -22,6 +22,17 @@ class Setting(NamedTuple):
     enabled: bool = True
     layer: Layer | None = None
     serial: int = 0  # later settings have higher ones
+    last_lit: Brightness | None = None  # while the level is 0
+
+    @property
+    def brightness(self) -> Brightness:
+        return Brightness(self.level, self.percent)
+
+    def at(self, brightness: Brightness, serial: int) -> "Setting":
+        """With another level and no effect."""
+        level, percent = brightness
+        last_lit = None if level else self.brightness if self.level else self.last_lit
+        return Setting(level, percent, self.color, self.enabled, None, serial, last_lit)
 
 
 class Programmed(NamedTuple):
@@ -54,6 +65,7 @@ class Group:
         # The chip and the number of each of the scale's channels.
         self.channels = [(chips[c.led.chip], c.led.output.channel) for c in self.scale.channels]
         self.chips = list(dict.fromkeys(chip for chip, _ in self.channels))
+        self.slope_ms = max(channel.led.output.slope_ms for channel in self.scale.channels)
         self.own = self.confirmed = Setting(*self.scale.default())
         self.overlays: list[Layer] = []  # above priority 0, the winner first
         self.strobe: Request | None = None
@@ -76,7 +88,13 @@ class Group:
         return [self.strobe, *requests] if self.strobe else requests
 
     def color_of(self, layer: Layer) -> Color:
-        return layer.color or self.own.color
+        """With `at_most` and no colour of its own, a layer only dims what lies beneath it."""
+        if layer.color or not layer.is_at_most or layer not in self.overlays:
+            return layer.color or self.own.color
+        return self.color_of_top(self.layers()[self.overlays.index(layer) + 1 :])
+
+    def color_of_top(self, layers: list[Layer]) -> Color:
+        return self.color_of(layers[0]) if layers else self.own.color
 
     def own_codes(self) -> Codes:
         return self.scale.codes(self.own.level, self.own.color)
@@ -86,28 +104,42 @@ class Group:
             layer.effect, self.color_of(layer), layer.start_ns, layer.end_ns
         )
 
-    def light_of(self, layers: list[Layer], time_ns: int) -> tuple[int, Codes]:
-        """The level and codes that these layers, over the own level, give at a time."""
-        for layer in layers:
+    def light_of(self, layers: list[Layer], time_ns: int) -> Light:
+        """What these layers, over the own level, give at a time."""
+        for index, layer in enumerate(layers):
             if time_ns < layer.end_ns:
-                return self.waveform_of(layer).light_at(time_ns)
+                light = self.waveform_of(layer).light_at(time_ns)
+                if layer.is_at_most:
+                    ceiling, _ = self.light_of(layers[index + 1 :], time_ns)
+                    if ceiling < light[0]:
+                        return ceiling, self.scale.codes(ceiling, self.color_of(layer))
+                return light
         return self.own.level, self.own_codes()
+
+    def layers_up_to(self, priority: int) -> list[Layer]:
+        return [layer for layer in self.layers() if layer.request.options.priority <= priority]
+
+    def light_up_to(self, priority: int) -> Light:
+        """Where the light is, or would be if no higher priority covered it."""
+        layers = self.layers_up_to(priority)
+        if self.slope_ms and self.own.enabled and layers == self.layers():
+            return self.light_now()
+        return self.light_of(layers, time.monotonic_ns())
 
     def peak_codes(self) -> list[Codes]:
         """The most that the own level and each layer can light."""
         peaks = [self.own_codes()]
         for layer in self.layers():
-            peak = self.scale.codes(layer.effect.peak, self.color_of(layer))
-            blend = layer.effect.blend
-            peaks.append(tuple(map(max, peak, blend.from_codes)) if blend else peak)
+            if layer.effect.colors:
+                peaks += set(zip(*self.waveform_of(layer).tables, strict=True))
+            elif layer.color or not layer.is_at_most:
+                peak = self.scale.codes(layer.effect.peak, self.color_of(layer))
+                blend = layer.effect.blend
+                peaks.append(tuple(map(max, peak, blend.from_codes)) if blend else peak)
         return peaks
 
-    @property
-    def has_slope(self) -> bool:
-        return any(channel.led.output.slope_ms for channel in self.scale.channels)
-
-    def light_now(self) -> tuple[int, Codes]:
-        """The level and codes that are lit, by the engine's account."""
+    def light_now(self) -> Light:
+        """What is lit, by the engine's account."""
         statuses = {chip: chip.client.status() for chip in self.chips}
         codes = tuple(statuses[chip].codes[channel] for chip, channel in self.channels)
         if not self.config.is_rgb:
@@ -126,8 +158,12 @@ class Group:
 
     @property
     def actual_color(self) -> Color:
-        layer = self.programmed.layer
-        return self.color_of(layer) if layer else self.own.color
+        layer, waveform = self.programmed.layer, self.programmed.waveform
+        color = self.color_of(layer) if layer else self.own.color
+        if not (layer and waveform and layer.effect.colors):
+            return color
+        likely = dict.fromkeys(first or color for first, _ in layer.effect.colors)
+        return self.scale.color_of(*waveform.light_at(time.monotonic_ns()), list(likely))
 
     @property
     def effect_name(self) -> str:

@@ -79,7 +79,7 @@ def slope_plays(group: Group, layer: Layer) -> bool:
 def require_hardware(group: Group, layer: Layer, now_ns: int) -> None:
     offer = _offer(group, layer, now_ns)
     if isinstance(offer, str) and not slope_plays(group, layer):
-        if group.has_slope and layer.effect.kind == "fade":
+        if group.slope_ms and layer.effect.kind == "fade":
             offer = "its slope is over 10% faster than this fade, or the curve is not its own"
         raise NotSupported(f"the chip of group {group.name} cannot time this now: {offer}")
 

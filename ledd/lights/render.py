@@ -28,8 +28,8 @@ def _show_level(group: Group, level: int, codes: Codes, layer: Layer | None = No
         chip.changes[channel] = Change(channel, code)
 
 
-def _come_to_rest(group: Group, layer: Layer | None, now_ns: int) -> None:
-    level = layer.effect.target if layer else group.own.level
+def _come_to_rest(group: Group, layer: Layer | None, ceiling: int, now_ns: int) -> None:
+    level = min(layer.effect.target if layer else group.own.level, ceiling)
     codes = group.scale.codes(level, group.color_of(layer) if layer else group.own.color)
     if group.programmed.offload and _ramp_has_arrived_at(group, codes, now_ns):
         # A chip that is slower than typical may finish its ramp; the C core then takes over.
@@ -38,28 +38,63 @@ def _come_to_rest(group: Group, layer: Layer | None, now_ns: int) -> None:
         _show_level(group, level, codes, layer)
 
 
-def _show_layer(group: Group, layers: list[Layer], timed: Offload | None) -> None:
-    layer = layers[0]
+def _show_layer(group: Group, layer: Layer, ceiling: int, timed: Offload | None) -> None:
     waveform = group.waveform_of(layer)
+    timed_index = waveform.levels.index(timed.code) if timed else 0
+    if ceiling < layer.effect.peak:
+        waveform = waveform.capped(ceiling)
     # The C core falls back by itself, in case the event loop is late.
-    level, rest = group.light_of(layers[1:] if layer.end_ns < NEVER_NS else [], layer.end_ns)
+    level, rest = group.light_of(group.layers() if layer.end_ns < NEVER_NS else [], layer.end_ns)
     in_hardware = timed or slope_plays(group, layer)
     engine = "hardware" if in_hardware else "none" if layer.effect.is_steady else "software"
     group.programmed = Programmed(level, rest, layer, waveform, engine, timed)
     for (chip, channel), code, table in zip(group.channels, rest, waveform.tables, strict=True):
-        on_channel = timed and timed._replace(code=table[timed.code])
+        on_channel = timed and timed._replace(code=table[timed_index])
         chip.changes[channel] = Change(channel, code, waveform.timeline, table, on_channel)
 
 
-def _show_asleep(group: Group, layers: list[Layer], now_ns: int) -> None:
-    """Nothing that needs the processor may be left mid-way."""
-    for index, layer in enumerate(layers):
+def _under_at_most(group: Group, layers: list[Layer], now_ns: int) -> tuple[Layer, int]:
+    """The layer to play, and the ceiling that the others put on it.
+
+    The C core plays one timeline on a channel. So of two that move, one counts with its lowest
+    level, until a fade among them arrives."""
+    count = next((n for n, layer in enumerate(layers, 1) if not layer.is_at_most), len(layers))
+    stack = layers[:count]
+    played = max(stack, key=lambda layer: (layer.effect.loops, not layer.effect.is_steady))
+    ceilings = [group.own.level if stack[-1].is_at_most else group.scale.max_level]
+    for layer in stack:
+        if layer is not played and layer.effect.loops:
+            ceilings.append(layer.effect.trough)
+        elif layer is not played:
+            waveform = group.waveform_of(layer)
+            ceilings += [waveform.light_at(ns)[0] for ns in (now_ns, played.arrives_ns)]
+    return played, min(ceilings)
+
+
+def _show_awake(group: Group, layers: list[Layer], now_ns: int) -> None:
+    layer, ceiling = layers[0] if layers else None, group.scale.max_level
+    if layer and layer.is_at_most:
+        layer, ceiling = _under_at_most(group, layers, now_ns)
+    if not layer or (layer.effect.is_steady and layer.end_ns == NEVER_NS):
+        _come_to_rest(group, layer, ceiling, now_ns)
+    else:
+        _show_layer(group, layer, ceiling, offload(group, layer, now_ns))
+
+
+def _show_unattended(group: Group, layers: list[Layer], now_ns: int) -> None:
+    """Only what needs no processor: nothing that is to end, and no loop but the chip's blink."""
+    ceiling = group.scale.max_level
+    for layer in (layer for layer in layers if layer.end_ns == NEVER_NS):
         if not layer.effect.loops:
-            level = layer.effect.target
-            return _show_level(group, level, group.scale.codes(level, group.color_of(layer)))
-        if layer.end_ns == NEVER_NS and (timed := offload_for_sleep(group, layer, now_ns)):
-            return _show_layer(group, layers[index:], timed)
-    return _show_level(group, group.own.level, group.own_codes())
+            ceiling = min(ceiling, layer.effect.target)
+            if not layer.is_at_most:
+                return _show_level(
+                    group, ceiling, group.scale.codes(ceiling, group.color_of(layer))
+                )
+        elif not layer.is_at_most and (timed := offload_for_sleep(group, layer, now_ns)):
+            return _show_layer(group, layer, ceiling, timed)
+    level = min(group.own.level, ceiling)
+    return _show_level(group, level, group.scale.codes(level, group.own.color))
 
 
 def render(group: Group, now_ns: int, *, suspended: bool) -> None:
@@ -67,14 +102,11 @@ def render(group: Group, now_ns: int, *, suspended: bool) -> None:
     if group.is_retired:
         return
     layers = group.layers()
-    winner = layers[0] if layers else None
     if not group.own.enabled or (suspended and group.config.is_lamp and not group.config.stay_lit):
         _show_level(group, 0, group.scale.codes(0))
     elif suspended:
-        _show_asleep(group, layers, now_ns)
-    elif not winner or (winner.effect.is_steady and winner.end_ns == NEVER_NS):
-        _come_to_rest(group, winner, now_ns)
+        _show_unattended(group, layers, now_ns)
     else:
-        _show_layer(group, layers, offload(group, winner, now_ns))
+        _show_awake(group, layers, now_ns)
     for layer in layers:
         layer.is_new = False

@@ -20,7 +20,8 @@ class Request:
         self.options = options
         self.source = source  # the name of the group that was called; empty for the manager
         self.has_ended = False
-        self.was_refused = False  # so its id was never given out
+        self.is_answered = False  # with its id
+        self.unannounced_reason = ""  # why it ended, if that was before its caller had the id
         self.timer: asyncio.TimerHandle | None = None
 
     def may_be_stopped_by(self, caller: Caller) -> bool:
@@ -39,6 +40,7 @@ class Layer:
         self.effect = effect
         self.color = color  # None follows the group's
         self.start_ns, self.end_ns = shapes.times_ns(effect, request.options, now_ns)
+        self.is_at_most = request.options.at_most
         self.is_new = True  # until its group has been rendered once
         self.is_fading = effect.kind == "fade"
 

@@ -20,6 +20,7 @@ CHIP = Interface(
         "Address": Property("y", lambda c: c.config.address, CONSTANT),
         "Online": Property("b", lambda c: c.online),
         "Faults": Property("as", lambda c: list(c.faults.names)),
+        "LatchedOff": Property("b", lambda c: c.faults.is_latched),
         "PumpMode": Property("s", lambda c: c.pump_mode),
         "BudgetMilliamps": Property("d", lambda c: float(c.config.budget_ma)),
         "Registers": Property("a{yy}", Chip.registers, NOT_SIGNALLED),

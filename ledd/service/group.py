@@ -8,7 +8,7 @@ from .. import names
 from ..bus.interface import CONSTANT, NOT_SIGNALLED, Interface, Method, Property
 from ..colors import format_color
 from ..effects.options import parse_options
-from ..lights.calls import effects, levels
+from ..lights.calls import effects, fades, levels
 from ..lights.calls.call import Call
 from ..lights.calls.flash import max_milliamps, strobe
 from ..lights.group import Group
@@ -63,8 +63,10 @@ GROUP = Interface(
         "Requests": Property("a(usys)", _requests),
     },
     methods={
-        "FadeTo": _effect({"level": "u", "ms": "u"}, effects.fade),
-        "Step": Method({"percent": "d", "ms": "u"}, {"brightness": "u"}, effects.step),
+        "FadeTo": _effect({"level": "u", "ms": "u"}, fades.fade),
+        "Step": Method({"percent": "d", "ms": "u"}, {"brightness": "u"}, fades.step),
+        "StepLevels": Method({"change": "i", "ms": "u"}, {"brightness": "u"}, fades.step_levels),
+        "Toggle": Method({"ms": "u"}, {"brightness": "u"}, fades.toggle),
         "Blink": _effect({"on_ms": "u", "off_ms": "u"}, effects.blink),
         "Breathe": _effect({"period_ms": "u"}, effects.breathe),
         "Play": _effect({"steps": "a(uu)"}, effects.play),
@@ -82,6 +84,7 @@ COLOR = Interface(
         "Color": Property("s", lambda g: format_color(g.confirmed.color), set=levels.set_color),
         "ActualColor": Property("s", lambda g: format_color(g.actual_color), NOT_SIGNALLED),
     },
+    methods={"PlayColors": _effect({"steps": "a(suu)"}, effects.play_colors)},
 )
 FLASH = Interface(
     names.FLASH,

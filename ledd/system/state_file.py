@@ -24,9 +24,21 @@ def _number(value: object, high: float) -> float:
     return float(value)
 
 
+def _level(entry: Any) -> tuple[float, float]:
+    return _number(entry["milliamps"], 1e6), _number(entry["percent"], 100)
+
+
 def _light(entry: Any) -> Light:
-    color = parse_color(entry["color"])
-    return Light(_number(entry["milliamps"], 1e6), _number(entry["percent"], 100), color)
+    last_lit = _level(entry["last_lit"]) if "last_lit" in entry else None
+    return Light(*_level(entry), parse_color(entry["color"]), last_lit)
+
+
+def _entry(light: Light) -> dict[str, object]:
+    milliamps, percent, color, last_lit = light
+    entry = {"milliamps": milliamps, "percent": percent, "color": format_color(color)}
+    if last_lit:
+        entry["last_lit"] = {"milliamps": last_lit[0], "percent": last_lit[1]}
+    return entry
 
 
 def _parse(data: bytes) -> dict[str, Light]:
@@ -81,10 +93,7 @@ class StateFile:
 
     def save(self, lights: Mapping[str, Light]) -> None:
         """Blocks. Raises OSError, and then the old file is whole."""
-        groups = {
-            name: {**light._asdict(), "color": format_color(light.color)}
-            for name, light in lights.items()
-        }
+        groups = {name: _entry(light) for name, light in lights.items()}
         if self._is_unusable:
             self._put_aside()
         os.makedirs(self._directory, exist_ok=True)

@@ -86,7 +86,8 @@ def test_a_file_of_version_1(load):
     levels = {name: Scale(group).max_level for name, group in board.groups.items()}
     assert levels == {"keypad": 31, "status": 63, "display": 2047, "flash": 3}
     assert [chip.address for chip in board.chips.values()] == [0x1C, 0x1B, 0x36]
-    assert board.patterns["message"].parts["status"] == (((0, 300), (63, 700)), (0, 0xA0, 0xFF))
+    steps = (0, 300, None), (63, 700, None)
+    assert board.patterns["message"].parts["status"] == (steps, (0, 0xA0, 0xFF))
 
 
 @pytest.mark.parametrize(

@@ -2,9 +2,11 @@
 
 import math
 import random
+import subprocess
 from pathlib import Path
 from xml.etree import ElementTree
 
+import pytest
 from support.boards import KEYS
 from support.client import METHODS, NAME, PROPERTIES, ROOT, Proxy, refused
 
@@ -27,7 +29,9 @@ async def managed(rig):
 
 
 def shape(element):
-    return element.tag, sorted(element.attrib.items()), [shape(child) for child in element]
+    """Without the hints for Qt's code generator, which only the files have."""
+    children = [child for child in element if "qtproject" not in child.get("name")]
+    return element.tag, sorted(element.attrib.items()), list(map(shape, children))
 
 
 async def test_the_xml_files_equal_the_live_objects(start):
@@ -50,6 +54,14 @@ def test_every_member_is_documented_in_the_xml():
         children = list(ElementTree.parse(path, parser).find("interface"))
         assert all(child.tag is ElementTree.Comment for child in children[::2])
         assert len(children) % 2 == 0
+
+
+@pytest.mark.parametrize("path", sorted(XML_DIRECTORY.glob("*.xml")), ids=lambda path: path.stem)
+def test_qt_generates_a_proxy_with_every_method(path):
+    header = subprocess.check_output(["qdbusxml2cpp", "-p", "-", path], text=True)
+    for method in ElementTree.parse(path).iter("method"):
+        assert f"> {method.get('name')}(" in header
+    assert "QDBusAbstractInterface" in header
 
 
 async def test_the_object_manager_lists_each_object_with_its_interfaces(start):
@@ -115,6 +127,7 @@ ODD = {
         "%s{0}",
         "x" * 5000,
     ],
+    "i": [-(2**31), -64, -1, 0, 1, 2**31 - 1],
     "b": [True, False],
     "x": [-(2**63), -1, 2**63 - 1],
     "t": [2**64 - 1],
@@ -123,22 +136,11 @@ ODD = {
     "ay": [b"\xff"],
     "as": [[], ["status"], ["flash", "display"], ["?"]],
 }
-OPTIONS = [
-    "priority",
-    "hold",
-    "brightness",
-    "color",
-    "repeat",
-    "timeout_ms",
-    "curve",
-    "engine",
-    "sync",
-    "groups",
-    "?",
-]
-OPTION_TYPES = dict(
-    zip(OPTIONS, ["y", "b", "u", "s", "u", "u", "s", "s", "b", "as", "u"], strict=True)
-)
+OPTION_TYPES = {
+    **{"priority": "y", "hold": "b", "brightness": "u", "color": "s", "repeat": "u"},
+    **{"timeout_ms": "u", "curve": "s", "engine": "s", "sync": "b", "groups": "as", "?": "u"},
+    **{"at_most": "b", "percent": "d", "step_percent": "d", "step_levels": "i"},
+}
 
 
 def odd_variant(dice, usual):
@@ -149,9 +151,11 @@ def odd_variant(dice, usual):
 def odd_body(dice, signature):
     makers = {
         "a{sv}": lambda: {
-            n: odd_variant(dice, OPTION_TYPES[n]) for n in dice.sample(OPTIONS, dice.randrange(3))
+            n: odd_variant(dice, OPTION_TYPES[n])
+            for n in dice.sample([*OPTION_TYPES], dice.randrange(3))
         },
         "a(uu)": lambda: [dice.choices(ODD["u"], k=2) for _ in range(dice.randrange(4))],
+        "a(suu)": lambda: [odd_body(dice, "suu") for _ in range(dice.randrange(4))],
         "a{su}": lambda: {dice.choice(ODD["s"]): dice.choice(ODD["u"])},
     }
     for kind, make in makers.items():

@@ -18,6 +18,8 @@ METHODS = {
     "Group": {
         "FadeTo": "uua{sv}",
         "Step": "du",
+        "StepLevels": "iu",
+        "Toggle": "u",
         "Blink": "uua{sv}",
         "Breathe": "ua{sv}",
         "Play": "a(uu)a{sv}",
@@ -25,6 +27,7 @@ METHODS = {
         "LevelForPercent": "d",
         "LevelForMilliamps": "d",
     },
+    "Color": {"PlayColors": "a(suu)a{sv}"},
     "Flash": {"Strobe": "uu", "Arm": "uu"},
     "Manager": {
         "SetMany": "a{su}",
@@ -132,7 +135,7 @@ class Client:
         self.connection.close()
 
     def group(self, name):
-        return Proxy(self, f"{ROOT}/group/{name}", "Group", "Flash")
+        return Proxy(self, f"{ROOT}/group/{name}", "Group", "Color", "Flash")
 
     def chip(self, name):
         return Proxy(self, f"{ROOT}/chip/{name}", "Chip", "Mock")

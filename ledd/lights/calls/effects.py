@@ -2,26 +2,25 @@
 
 import time
 from collections.abc import Iterable, Mapping, Sequence
-from functools import partial
+from typing import Any
 
 from ...callbacks import after_all
 from ...colors import Color
-from ...config.scale import Codes
+from ...config.model import Step
 from ...effects import patterns, shapes
-from ...effects.options import Options
-from ...effects.shapes import Blend, Effect
-from ...errors import AccessDenied, CallError, InvalidArgs
+from ...effects.options import Options, check_color
+from ...effects.shapes import Effect
+from ...errors import AccessDenied, InvalidArgs
 from ...hardware.chip import flush
 from ..board import Board
 from ..group import Group
-from ..request import Layer, Request
-from . import levels
+from ..request import Layer
 from .call import Call
 
 Parts = Mapping[Group, tuple[Effect, Color | None]]
 
 
-def _check_options(group: Group, options: Options) -> None:
+def check_options(group: Group, options: Options) -> None:
     if options.color and not group.config.is_rgb:
         raise InvalidArgs(f"option color needs an RGB group, and {group.name} is not one")
     if options.brightness is not None:
@@ -42,23 +41,31 @@ def start(call: Call, parts: Parts, options: Options, source: str = "") -> int:
     return request.id
 
 
-def _start_on(call: Call, group: Group, effect: Effect, options: Options) -> int:
-    _check_options(group, options)
+def start_on(call: Call, group: Group, effect: Effect, options: Options) -> int:
+    check_options(group, options)
     return start(call, {group: (effect, options.color)}, options, group.name)
 
 
 def blink(call: Call, group: Group, on_ms: int, off_ms: int, options: Options) -> int:
     peak = shapes.peak_level(group.scale, group.own.level, options)
-    return _start_on(call, group, shapes.blink(on_ms, off_ms, peak, options), options)
+    return start_on(call, group, shapes.blink(on_ms, off_ms, peak, options), options)
 
 
 def breathe(call: Call, group: Group, period_ms: int, options: Options) -> int:
     peak = shapes.peak_level(group.scale, group.own.level, options)
-    return _start_on(call, group, shapes.breathe(period_ms, peak, options), options)
+    return start_on(call, group, shapes.breathe(period_ms, peak, options), options)
 
 
 def play(call: Call, group: Group, steps: Sequence[Sequence[int]], options: Options) -> int:
-    return _start_on(call, group, shapes.play(group.scale, steps, options), options)
+    return start_on(call, group, shapes.play(group.scale, steps, options), options)
+
+
+def play_colors(call: Call, group: Group, steps: Sequence[Sequence[Any]], options: Options) -> int:
+    colored = [
+        Step(level, ms, check_color(f"the colour of step {number}", text) if text else None)
+        for number, (text, level, ms) in enumerate(steps, start=1)
+    ]
+    return start_on(call, group, shapes.play(group.scale, colored, options), options)
 
 
 def play_pattern(call: Call, board: Board, name: str, given: Mapping[str, object]) -> int:
@@ -66,53 +73,6 @@ def play_pattern(call: Call, board: Board, name: str, given: Mapping[str, object
     groups = {board.groups[group]: part for group, part in parts.items()}
     effects = {g: (shapes.play(g.scale, p.steps, options), p.color) for g, p in groups.items()}
     return start(call, effects, options)
-
-
-def _fade_origin(group: Group, priority: int) -> tuple[int, Codes]:
-    """Where the light is, or would be if nothing covered the new fade."""
-    layers = group.layers()
-    beneath = [layer for layer in layers if layer.request.options.priority <= priority]
-    if group.has_slope and group.own.enabled and beneath == layers:
-        return group.light_now()
-    return group.light_of(beneath, time.monotonic_ns())
-
-
-def _end_at_once(call: Call, request: Request, error: CallError | None) -> None:
-    call.done(error)
-    if not error:
-        call.arbiter.events.effect_ended.emit(request, "finished")
-
-
-def fade(
-    call: Call, group: Group, level: int, ms: int, options: Options, percent: float | None = None
-) -> int:
-    shapes.check_level(group.scale, level)
-    _check_options(group, options)
-    color = options.color or group.own.color
-    origin, codes = _fade_origin(group, options.priority)
-    changes_color = group.config.is_rgb and codes != group.scale.codes(origin, color)
-    effect = shapes.fade(origin, level, ms, options, Blend(codes, color) if changes_color else None)
-    if options.priority:
-        return _start_on(call, group, effect, options)
-
-    request = call.arbiter.new_request(call.caller, "fade", options, group.name)
-    setting = levels.at_level(call, group, level, percent)._replace(color=color)
-    if ms or group.has_slope or options.engine == "hardware":
-        layer = Layer(request, effect, None, time.monotonic_ns())
-        call.arbiter.commit({group: setting._replace(layer=layer)}, call.done, {group: layer})
-    else:
-        call.arbiter.commit({group: setting}, partial(_end_at_once, call, request))
-    return request.id
-
-
-def step(call: Call, group: Group, change_percent: float, ms: int) -> int:
-    """Returns the new level."""
-    level, percent = levels.stepped(group, change_percent)
-    if ms:
-        fade(call, group, level, ms, Options(), percent)
-    else:
-        levels.set_level(call, group, level, percent)
-    return level
 
 
 def stop(call: Call, groups: Iterable[Group], id: int) -> None:
@@ -132,4 +92,4 @@ def stop(call: Call, groups: Iterable[Group], id: int) -> None:
         flush(flashing, done)
     # An offline chip shows the result once it is back: the request is over either way.
     others = [request for request in requests if request.kind != "flash"]
-    call.arbiter.end_all(others, "stopped", lambda error: done(None))
+    call.arbiter.stop(others, lambda error: done(None))

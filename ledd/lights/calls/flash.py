@@ -105,7 +105,7 @@ def strobe(call: Call, group: Group, milliamps: int, ms: int, *, fires: bool) ->
             error = chip.offline_error()
         elif not chip.strobe.was_lit:
             error = Offline(f"the strobe was over before chip {chip.name} could take it")
-        request.was_refused = bool(error)
+        request.is_answered = not error
         events.group_changed.emit(group)
         call.done(error)
 
@@ -114,7 +114,7 @@ def strobe(call: Call, group: Group, milliamps: int, ms: int, *, fires: bool) ->
         events.strobe_changed.emit()
 
         def announce(error: CallError | None) -> None:
-            if not request.was_refused:
+            if request.is_answered:
                 events.effect_ended.emit(request, "failed" if chip.strobe.was_cut else reason)
 
         chip.flush(announce)
