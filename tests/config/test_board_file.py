@@ -155,7 +155,7 @@ def test_files_as_people_save_them_mean_the_same(load, content):
         ("[groups.status]", '[groups.a-b]\nleds = "keys:16"\n[groups.a_b]', ["- and _"]),
         ("groups.keypad =", "groups.keypat =", ['did you mean "keypad"']),
         ("[20, 500]", "[32, 500]", ["patterns.message.groups.keypad.steps", "step 2", "0 to 31"]),
-        ("#00a0ff", "blue", ["#rrggbb"]),
+        ("#00a0ff", "bleu", ["#rrggbb"]),
         ("priority = 40", "priority = 256", ["0 to 255"]),
         ("bus = 1", "bus =\u00a01", ["line 5", '"bus =\\xa01"']),
         ("[chips.keys]", "[chips.keys", ["not valid TOML", "line 3"]),

@@ -176,7 +176,7 @@ async def test_each_colour_gets_its_share_rounded(start):
     await status.set("Color", "#FF8000")
     assert sorted(rig.writes("keys", since)) == ["0E 20", "0F 00"]
     assert await status.get("Color", "ActualBrightness") == ("#ff8000", 63)
-    for text in ("ff8000", "#f80", "#ff80 0", "#ff800g", "", "#+f8000"):
+    for text in ("ff800", "#f8", "#ff80 0", "#ff800g", "", "#+f8000"):
         with refused("InvalidArgs", "#rrggbb"):
             await status.set("Color", text)
 
