@@ -9,6 +9,7 @@ from ..chips.parts import Value
 from ..colors import Color, parse_color
 from ..text import near_miss, printable, quoted
 from .model import path_element
+from .source import name_look_alike
 
 T = TypeVar("T")
 V = TypeVar("V", bound=Value)
@@ -64,7 +65,8 @@ class Section:
         try:
             return parse(self._table[key])
         except InvalidError as problem:
-            self.complain(key, str(problem))
+            value = self._table[key]
+            self.complain(key, str(problem) + name_look_alike(value if type(value) is str else ""))
             return None
 
     def get_or(self, key: str, parse: Parser[T], default: T) -> T:

@@ -3,11 +3,13 @@
 import codecs
 import re
 import tomllib
+import unicodedata
 from typing import Any
 
 from ..text import printable, quoted
 
 MAX_BYTES = 1 << 20
+MAX_KEY_PARTS = 8  # the deepest real key has 5, and tomllib needs memory by the square of them
 # UTF-32 first: its little-endian mark begins with UTF-16's.
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -16,10 +18,18 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _DOS_END_OF_FILE = "\x1a"
+_STRING_OR_COMMENT = re.compile(
+    r'"""(?:[^"\\]+|\\.|"(?!""))*"{0,5}'
+    r"|'''(?:[^']+|'(?!''))*'{0,5}"
+    r'|"(?:[^"\\\n]+|\\.)*"?'
+    r"|'[^'\n]*'?"
+    r"|#[^\n]*",
+    re.DOTALL,
+)
 
 
 class UnreadableError(Exception):
-    pass
+    """The file is no TOML table. The text follows the file's name."""
 
 
 def _encoding(data: bytes) -> str:
@@ -31,17 +41,41 @@ def _encoding(data: bytes) -> str:
     return "utf-8"
 
 
+def _check_key_lengths(text: str) -> None:
+    bare = _STRING_OR_COMMENT.sub(lambda found: "\n" * found[0].count("\n"), text)
+    for number, line in enumerate(bare.split("\n"), start=1):
+        parts = 1 + max(key.count(".") for key in re.split("[=,]", line))
+        if parts > MAX_KEY_PARTS:
+            raise UnreadableError(
+                f"line {number} has a key of {parts} dotted parts, but the limit is {MAX_KEY_PARTS}"
+            )
+
+
+def name_look_alike(text: str) -> str:
+    """A clause that names the first odd space, quote or dash, as pasting brings in, or nothing."""
+    for char in text:
+        if char == "\ufffd":
+            return "; it has a byte that is not UTF-8, perhaps a no-break space: retype it"
+        if not char.isascii() and not (char.isalpha() and unicodedata.is_normalized("NFKC", char)):
+            name = unicodedata.name(char, "unnamed").lower()
+            return f"; it has U+{ord(char):04X} ({name}): retype or remove that"
+    return ""
+
+
 def parse_table(data: bytes) -> dict[str, Any]:
     # A byte of some legacy code page is harmless in a comment, and no value accepts its stand-in.
     text = data.decode(_encoding(data), errors="replace").lstrip("\ufeff")
     text = text.rstrip(_DOS_END_OF_FILE).replace("\r\n", "\n").replace("\r", "\n")
+    _check_key_lengths(text)
     try:
-        return tomllib.loads(text)
+        return tomllib.loads(text + "\n")  # so that an error in the last line has its number
     except ValueError as error:
-        problem = printable(str(error)[:200])
-        # The line itself shows what an editor hides, such as a no-break space.
-        if found := re.search(r"at line (\d+)", problem):
-            problem += ": " + quoted("".join(text.split("\n")[int(found[1]) - 1 :][:1]))
+        problem = printable(str(error)[:200].partition("; use sys.")[0])
+        if found := re.search(r"\(at line (\d+), column (\d+)\)$", str(error)):
+            line = "".join(text.split("\n")[int(found[1]) - 1 :][:1])
+            at = int(found[2]) - 1
+            suspects = line[at:].partition("#")[0] + line[:at]
+            problem += f": {quoted(line)}{name_look_alike(suspects)}"
         raise UnreadableError(f"is not valid TOML: {problem}") from None
     except RecursionError:
         raise UnreadableError("is not valid TOML: it is nested too deeply") from None
