@@ -115,7 +115,7 @@
     <property name="Gpo" type="s" access="read">
       <annotation name="org.freedesktop.DBus.Property.EmitsChangedSignal" value="const"/>
     </property>
-    <!-- What shows: none, fade, blink, breathe, pattern or flash. -->
+    <!-- What shows: none, fade, blink, breathe, pattern, flash or notification. -->
     <property name="Effect" type="s" access="read"/>
     <!-- Who times it: none, hardware or software. -->
     <property name="Engine" type="s" access="read"/>

@@ -20,7 +20,7 @@ from .errors import CallError, Failed, InvalidConfig
 from .lights.board import Board
 from .service.manager import manager_interface
 from .service.objects import publish
-from .system.kernel_leds import KernelLeds
+from .system.kernel.devices import KernelDevices
 from .system.notify import Notifier
 from .system.sleep import follow_sleep
 
@@ -96,7 +96,8 @@ class Daemon:
             from .service.mock import mock_interface
 
             extras.append(mock_interface(self._simulation.client))
-        publish(self._connection, self._board, manager_interface(self.reload), extras)
+        manager = manager_interface(self.reload)
+        publish(self._connection, self._board, manager, extras, session=self._settings.session)
         [result] = await self._connection.call_bus(
             "RequestName", "su", names.BUS_NAME, _DO_NOT_QUEUE
         )
@@ -108,7 +109,7 @@ class Daemon:
     ) -> int:
         await self._start_board(config)
         # Simulated LEDs have no place among the kernel's.
-        kernel_leds = None if self._simulation else KernelLeds(self._board)
+        kernel_devices = None if self._simulation else KernelDevices(self._board)
         try:
             await self._publish()
             self._notifier.ready()
@@ -117,8 +118,8 @@ class Daemon:
             log.info("ready with %d chips and %d groups", len(config.chips), len(config.groups))
             await asyncio.wait([stop, self._connection.lost], return_when=asyncio.FIRST_COMPLETED)
         finally:
-            if kernel_leds:
-                kernel_leds.close()
+            if kernel_devices:
+                kernel_devices.close()
             is_safe = await self._stop()
         if not stop.done():
             log.error("the connection to the bus was lost")

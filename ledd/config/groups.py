@@ -1,9 +1,9 @@
 """The board file's [groups]."""
 
-import re
 from collections.abc import Mapping
 
 from ..chips.parts import ROUNDING_MA, Dac
+from .kernel_devices import check_kernel_names, read_kernel_devices
 from .kernel_names import COLORS, FUNCTIONS
 from .model import ChipConfig, FlashConfig, GroupConfig, Led
 from .outputs import OutputClaims
@@ -13,7 +13,6 @@ from .section import InvalidError, Parser, Section, as_number, boolean, number, 
 _PRIMARIES = ("red", "green", "blue")
 _GPO_MODES = ("current-limited", "strong-pull-down")
 _DEFAULT_FLASH_MS = 500
-_KERNEL_NAME = re.compile(r"(?=.{3,63}$)[\w.-]*:[\w-]*:[\w-]+", re.ASCII)
 # Datasheets round their full scales, mostly up: 28 mA for 27.84, but 13.75 for 13.77.
 _FULL_SCALE_SPAN = (0.998, 1.02)
 
@@ -151,16 +150,6 @@ class _GroupReader:
         max_code = flash.dac.code_within(limit_ma)
         return FlashConfig(asked_ma, max_code, max_ms or _DEFAULT_FLASH_MS, camhl_pin)
 
-    def _kernel_led(self, led_color: str, function: str) -> str | None:
-        def parse(value: object) -> str | None:
-            if isinstance(value, bool):
-                return f"ledd:{led_color}:{function}" if value else None
-            if not isinstance(value, str) or not _KERNEL_NAME.fullmatch(value):
-                raise InvalidError('must be true, false or a name like "device:colour:function"')
-            return value
-
-        return self._section.get("kernel_led", parse)
-
     def read(self, claims: OutputClaims) -> GroupConfig | None:
         section = self._section
         leds = self._leds(claims)
@@ -176,8 +165,8 @@ class _GroupReader:
             flash=self._flash(leds),
             gpo=self._gpo,
             stay_lit=section.get_or("stay_lit", boolean, False),
-            kernel_led=self._kernel_led(led_color, function),
         )
+        group = group._replace(kernel_devices=read_kernel_devices(section, group))
         if leds:
             group = group._replace(default=section.get("default", level(Scale(group))))
         section.refuse_unknown_keys(["default"])
@@ -190,12 +179,8 @@ def read_groups(
     """Every group by name. One with no usable LED is None."""
     claims = OutputClaims(chips)
     groups: dict[str, GroupConfig | None] = {}
-    kernel_leds: dict[str, str] = {}
-    for name, section in board.children("groups"):
-        group = groups[name] = _GroupReader(name, section).read(claims)
-        if group and group.kernel_led:
-            owner = kernel_leds.setdefault(group.kernel_led, name)
-            if owner != name:
-                taken = f"groups.{owner} is already {group.kernel_led}; give another name"
-                section.complain("kernel_led", taken)
+    sections = dict(board.children("groups"))
+    for name, section in sections.items():
+        groups[name] = _GroupReader(name, section).read(claims)
+    check_kernel_names((sections[name], group) for name, group in groups.items() if group)
     return groups

@@ -50,6 +50,15 @@ class FlashConfig(NamedTuple):
     camhl_pin: bool
 
 
+class KernelDevice(NamedTuple):
+    """A device in /sys/class that stands for a group, or for one of its primaries."""
+
+    key: str  # of the board file
+    subsystem: str
+    name: str
+    primary: int | None = None
+
+
 class GroupConfig(NamedTuple):
     name: str
     leds: tuple[Led, ...]
@@ -59,7 +68,7 @@ class GroupConfig(NamedTuple):
     flash: FlashConfig | None
     gpo: str | None
     stay_lit: bool
-    kernel_led: str | None
+    kernel_devices: tuple[KernelDevice, ...] = ()
 
     @property
     def is_rgb(self) -> bool:

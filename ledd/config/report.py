@@ -35,6 +35,8 @@ def _group_lines(board: BoardConfig, group: GroupConfig, scale: Scale) -> Iterat
     if group.flash and flash:
         flash_ma = flash.dac.milliamps(group.flash.max_code)
         yield f"  flash: up to {flash_ma:.1f} mA for each LED, for {group.flash.max_ms} ms"
+    for device in group.kernel_devices:
+        yield f"  /sys/class/{device.subsystem}/{device.name}"
 
 
 def describe(board: BoardConfig, *, simulated: bool) -> Iterator[str]:

@@ -5,19 +5,32 @@ import contextlib
 import os
 import socket
 import time
-from collections.abc import Callable
+from array import array
+from collections.abc import Callable, Sequence
 
 from ..lights.board import Board
 
 # While a flash burns, a frozen daemon must be killed soon, so that --safe-off can end it.
 _STROBE_WATCHDOG_US = 2_000_000
 _FEEDS_PER_TIMEOUT = 3
+_STORE_TIMEOUT_S = 0.5
 
 
 def _watchdog_us() -> int:
     timeout = os.environ.get("WATCHDOG_USEC", "")
     is_ours = os.environ.get("WATCHDOG_PID", str(os.getpid())) == str(os.getpid())
     return int(timeout) if is_ours and timeout.isdecimal() else 0
+
+
+def tell_systemd(*lines: str, fds: Sequence[int] = ()) -> None:
+    """Does nothing outside systemd. Only a descriptor is worth waiting for."""
+    if not (address := os.environ.get("NOTIFY_SOCKET", "")):
+        return
+    address = "\0" + address[1:] if address.startswith("@") else address
+    rights = [(socket.SOL_SOCKET, socket.SCM_RIGHTS, array("i", fds))] if fds else []
+    with contextlib.suppress(OSError), socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as manager:
+        manager.settimeout(_STORE_TIMEOUT_S if fds else 0)
+        manager.sendmsg(["\n".join(lines).encode()], rights, 0, address)
 
 
 class Notifier:
@@ -27,20 +40,12 @@ class Notifier:
         self._board = board
         self._engine_stalled_s = engine_stalled_s
         address = os.environ.get("NOTIFY_SOCKET", "")
-        self._address = "\0" + address[1:] if address.startswith("@") else address
         self._unit_watchdog_us = self._watchdog_us = _watchdog_us() if address else 0
         self._feed_timer: asyncio.TimerHandle | None = None
         self._status = ""
         if address:
             board.events.chip_changed.connect(lambda chip: self._update_status())
             board.events.strobe_changed.connect(self._fit_watchdog_to_flash)
-
-    def _send(self, *lines: str) -> None:
-        if not self._address:
-            return
-        kind = socket.SOCK_DGRAM | socket.SOCK_NONBLOCK
-        with contextlib.suppress(OSError), socket.socket(socket.AF_UNIX, kind) as manager:
-            manager.sendto("\n".join(lines).encode(), self._address)
 
     def _update_status(self) -> None:
         chips = self._board.chips.values()
@@ -50,18 +55,18 @@ class Notifier:
         parts += [f"{c.name}: {', '.join(c.faults.names)}" for c in chips if c.faults.names]
         if (status := "; ".join(parts)) != self._status:
             self._status = status
-            self._send(f"STATUS={status}")
+            tell_systemd(f"STATUS={status}")
 
     def ready(self) -> None:
         self._update_status()
-        self._send("READY=1")
+        tell_systemd("READY=1")
         self._feed()
 
     def reloading(self) -> None:
-        self._send("RELOADING=1", f"MONOTONIC_USEC={time.monotonic_ns() // 1000}")
+        tell_systemd("RELOADING=1", f"MONOTONIC_USEC={time.monotonic_ns() // 1000}")
 
     def stopping(self) -> None:
-        self._send("STOPPING=1")
+        tell_systemd("STOPPING=1")
 
     def _feed(self) -> None:
         if self._feed_timer:
@@ -70,7 +75,7 @@ class Notifier:
             return
         interval_s = self._watchdog_us / 1e6 / _FEEDS_PER_TIMEOUT
         if self._engine_stalled_s() < interval_s:
-            self._send("WATCHDOG=1")
+            tell_systemd("WATCHDOG=1")
         self._feed_timer = asyncio.get_running_loop().call_later(interval_s, self._feed)
 
     def _fit_watchdog_to_flash(self) -> None:
@@ -79,5 +84,5 @@ class Notifier:
             wanted_us = min(wanted_us, _STROBE_WATCHDOG_US)
         if wanted_us != self._watchdog_us:
             self._watchdog_us = wanted_us
-            self._send(f"WATCHDOG_USEC={wanted_us}")
+            tell_systemd(f"WATCHDOG_USEC={wanted_us}")
             self._feed()

@@ -150,6 +150,16 @@ def test_files_as_people_save_them_mean_the_same(load, content):
         ("default = 0", "follow_enu = true", ["ENU"]),
         ("default = 0", 'gpo = "strong-pull-down"', ["max_ma", "resistor"]),
         ("default = 0", 'kernel_led = "../x"', ["device:colour:function"]),
+        ("default = 0", f'kernel_led = "a:b:{"c" * 60}"', ["kernel_led", "63 characters"]),
+        ("default = 0", "kernel_backlight = true", ['needs function = "backlight"']),
+        ("default = 0", "kernel_rgb = true", ["kernel_rgb", "red, green and blue"]),
+        ('"backlight"', '"backlight"\nkernel_backlight = "../x"', ["kernel_backlight", "letters"]),
+        (
+            "[groups.status]",
+            '[groups.a]\nleds = "keys:16"\nkernel_led = "b:red:indicator"\n'
+            '[groups.status]\nkernel_rgb = "b"',
+            ["kernel_rgb", "groups.a is already b:red:indicator"],
+        ),
         ('"backlight"', '"backlite"', ['did you mean "backlight"']),
         ("[groups.display]", '[groups."a\\u001b[2J b"]', ["a\\x1b[2J b", "letters"]),
         ("[groups.status]", '[groups.a-b]\nleds = "keys:16"\n[groups.a_b]', ["- and _"]),

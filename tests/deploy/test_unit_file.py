@@ -22,8 +22,8 @@ def analyze(*arguments):
     return subprocess.run(["systemd-analyze", *arguments], capture_output=True, text=True)
 
 
-def test_exposure_is_at_most_one_and_a_half(unit):
-    result = analyze("security", "--offline=true", "--threshold=15", unit)
+def test_exposure_is_at_most_one(unit):
+    result = analyze("security", "--offline=true", "--threshold=10", unit)
     assert result.returncode == 0, result.stdout + result.stderr
 
 

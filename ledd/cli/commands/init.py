@@ -18,6 +18,12 @@ _HEADING = """\
 # A line like `#key = value` shows a default or an example: remove the # to use it.
 # Check it with `ledd --check --config FILE`; try it with `leddctl sandbox --config FILE`.
 version = 1"""
+_DESKTOP_HINTS = """\
+# For a desktop to find a group, give it these keys. They need the package ledd-dkms.
+#   the main panel   function = "backlight" and kernel_backlight = true
+#   a keyboard       function = "kbd_backlight" and kernel_led = true
+#   a torch          function = "torch" and kernel_led = "ledd::torch"
+#   notifications    red, green and blue, with function = "status" and kernel_rgb = true"""
 
 
 def _comment(text: str) -> list[str]:
@@ -54,7 +60,7 @@ def _chip_lines(name: str, model: Model, bus: int, address: int) -> Iterator[str
         yield from _setting_lines(setting)
 
 
-def _group_lines(name: str, chip: str, model: Model) -> Iterator[str]:
+def _group_lines(name: str, chip: str, model: Model, *, is_panel: bool) -> Iterator[str]:
     outputs = model.usual_driver().outputs
     first = next(iter(outputs.values()))
     together = [
@@ -67,7 +73,12 @@ def _group_lines(name: str, chip: str, model: Model) -> Iterator[str]:
     yield f'leds = ["{short_leds(together)}"]'
     most_ma = min(first.dac.full_scale_ma, first.continuous_ma)
     yield f"max_ma = {_GENTLE_MA}  # for each LED: raise it to their rating, up to {most_ma:.4g}"
-    yield '#function = "backlight"'
+    if is_panel:
+        yield 'function = "backlight"'
+        yield "kernel_backlight = true  # for the desktop's slider"
+    else:
+        yield '#function = "kbd_backlight"'
+        yield f'#kernel_led = "{chip}::kbd_backlight"  # for the keyboard light in the desktop'
     yield '#default = "50%"'
 
 
@@ -82,11 +93,14 @@ def _model(word: str) -> Model:
 def init(arguments: Namespace) -> None:
     lines = [_HEADING]
     taken: set[tuple[int, int]] = set()
-    for number, model in enumerate([_model(word) for word in arguments.models], start=1):
+    models = [_model(word) for word in arguments.models]
+    # Of these chips, only the MP3313 is sure to light a panel. A desktop takes just one.
+    panel = next((n for n, model in enumerate(models, start=1) if model.name == "mp3313"), None)
+    for number, model in enumerate(models, start=1):
         places = ((bus, address) for bus in itertools.count(1) for address in model.addresses)
         bus, address = next(place for place in places if place not in taken)
         taken.add((bus, address))
         lines += ["", *["# Its address is taken on bus 1, so it needs another bus."] * (bus > 1)]
         lines += [*_chip_lines(f"chip{number}", model, bus, address), ""]
-        lines += _group_lines(f"leds{number}", f"chip{number}", model)
-    print("\n".join(lines))
+        lines += _group_lines(f"leds{number}", f"chip{number}", model, is_panel=number == panel)
+    print("\n".join([*lines, "", _DESKTOP_HINTS]))

@@ -1,0 +1,1 @@
+"""Groups as devices of the kernel, in /sys/class/leds and /sys/class/backlight."""

@@ -1,0 +1,167 @@
+"""Keeps the kernel's devices in step with the board file."""
+
+import asyncio
+import contextlib
+import logging
+import os
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import TYPE_CHECKING, NamedTuple
+
+from ...config.model import KernelDevice
+from ...lights.board import Board
+from ...lights.group import Group
+from . import store
+from .device import NODES, Device, Identity, register
+from .links import ColorLink, LevelLink
+
+if TYPE_CHECKING:
+    from .node_watch import NodeWatch
+
+log = logging.getLogger("ledd")
+_COLOR_MAX = 255
+_RELEASE_DELAYS_S = (0.01, 0.05, 0.1, 0.2, 0.5, 1, 2, 5)
+_UDEV_GRACE_S = 5  # between a node's appearing and our access to it
+
+
+class _Use(NamedTuple):
+    group: Group
+    primary: int | None
+
+
+def _identity(group: Group, wanted: KernelDevice) -> Identity:
+    if wanted.subsystem == "backlight":
+        is_linear = all(led.output.dac.ratio == 1 for led in group.config.leds)
+        scale = "linear" if is_linear else "non-linear"
+        return Identity(wanted.subsystem, wanted.name, group.scale.max_level, scale)
+    max_level = group.scale.max_level if wanted.primary is None else _COLOR_MAX
+    return Identity(wanted.subsystem, wanted.name, max_level)
+
+
+class KernelDevices:
+    """The board's devices. One that is still wanted is never registered anew, as programs keep
+    its files open; one that cannot be had yet is registered as soon as it can."""
+
+    def __init__(self, board: Board) -> None:
+        self._board = board
+        self._loop = asyncio.get_running_loop()
+        self._devices, self._released = store.inherit(self._wanted())
+        self._level_links: dict[str, list[LevelLink]] = {}
+        self._color_links: dict[str, ColorLink] = {}
+        self._release_delays_s: Iterator[float] = iter(())
+        self._timer: asyncio.TimerHandle | None = None
+        self._watch: NodeWatch | None = None
+        self._problems: list[str] = []
+        self._logged: list[str] = []
+        self._is_closed = False
+        board.events.board_changed.connect(self._follow_board)
+        board.events.group_changed.connect(self._report)
+        self._follow_board()
+
+    def _wanted(self) -> dict[Identity, _Use]:
+        return {
+            _identity(group, wanted): _Use(group, wanted.primary)
+            for group in self._board.groups.values()
+            for wanted in group.config.kernel_devices
+        }
+
+    def _report(self, group: Group) -> None:
+        for link in self._level_links.get(group.name, ()):
+            link.report()
+
+    def _follow_board(self) -> None:
+        if self._is_closed:
+            return
+        wanted = self._wanted()
+        for identity in self._devices.keys() - wanted.keys():
+            self._loop.remove_reader(self._devices[identity].fd)
+            store.release(self._devices.pop(identity))
+            self._released.add(identity.name)
+        in_color = {use.group.name for use in wanted.values() if use.primary is not None}
+        self._color_links = {
+            name: self._color_links.get(name) or ColorLink(self._board, name) for name in in_color
+        }
+        for link in self._color_links.values():
+            link.restore()
+        self._level_links = {}
+        for identity, device in self._devices.items():
+            self._connect(device, wanted[identity])
+        self._release_delays_s = iter(_RELEASE_DELAYS_S)
+        self._register_missing()
+        self._log_problems()
+
+    def _connect(self, device: Device, use: _Use) -> None:
+        name = use.group.name
+        take_request: Callable[[], None]
+        if use.primary is None:
+            link = LevelLink(self._board, name, device)
+            self._level_links.setdefault(name, []).append(link)
+            take_request = link.take_request
+        else:
+            take_request = partial(self._color_links[name].take_request, device, use.primary)
+        self._loop.add_reader(device.fd, take_request)
+        take_request()  # what was asked while ledd was away
+
+    def _register_missing(self) -> None:
+        if self._timer:
+            self._timer.cancel()
+        missing = {i: use for i, use in self._wanted().items() if i not in self._devices}
+        # systemd takes a moment to let go of a device whose successor needs its name.
+        in_the_way = any(i.name in self._released and os.path.exists(i.path) for i in missing)
+        if in_the_way and (delay_s := next(self._release_delays_s, None)):
+            self._timer = self._loop.call_later(delay_s, self._register_missing)
+            return
+        self._released.clear()
+        if missing:
+            self._watch_nodes()  # first, so that no node can slip in between
+        failed: dict[tuple[str, str | None], dict[str, None]] = {}
+        for identity, use in missing.items():
+            level = use.group.confirmed.level if use.primary is None else 0
+            try:
+                device = self._devices[identity] = register(identity, level)
+            except OSError as error:
+                kind = "LED" if identity.subsystem == "leds" else identity.subsystem
+                failed.setdefault((kind, error.strerror), {})[use.group.name] = None
+                continue
+            store.keep(device)
+            self._connect(device, use)
+        self._problems = [
+            f"no kernel {kind} for {', '.join(names)}: {reason}"
+            for (kind, reason), names in failed.items()
+        ]
+        if not failed:
+            self._stop_watching()
+        if self._problems != self._logged:
+            self._timer = self._loop.call_later(_UDEV_GRACE_S * bool(failed), self._log_problems)
+
+    def _log_problems(self) -> None:
+        for problem in self._problems:
+            if problem not in self._logged:
+                log.warning("%s", problem)
+        if self._logged and not self._problems:
+            log.info("no kernel device is missing any more")
+        self._logged = self._problems
+
+    def _watch_nodes(self) -> None:
+        # With the bridge open there is nothing to wait for, and no need to load ctypes.
+        if not self._watch and not os.access(NODES[0], os.W_OK):
+            from .node_watch import NodeWatch
+
+            with contextlib.suppress(OSError):  # a reload still tries again
+                self._watch = NodeWatch(NODES, self._register_missing)
+
+    def _stop_watching(self) -> None:
+        if self._watch:
+            self._watch.close()
+            self._watch = None
+
+    def close(self) -> None:
+        """Under systemd the devices stay, until the service is stopped for good."""
+        self._is_closed = True
+        self._level_links = {}
+        self._stop_watching()
+        if self._timer:
+            self._timer.cancel()
+        for device in self._devices.values():
+            self._loop.remove_reader(device.fd)
+            device.close()
