@@ -7,6 +7,7 @@ class Caller:
     def __init__(self, name: str, uid: int | None = None) -> None:
         self.name = name
         self.uid = uid  # None if it left before it could be asked
+        self.gids: list[int] | None = None  # None if the bus does not say
         self.is_present = True
         self.is_watched = True  # False if the bus would not tell us when it leaves
 

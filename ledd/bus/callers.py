@@ -11,16 +11,16 @@ from .library import Message, MessageType
 _GONE = f"{DBUS}.Error.NameHasNoOwner"
 
 
-def _bus_call(member: str, argument: str) -> Any:
+def bus_call(member: str, argument: str) -> Any:
     return Message(DBUS, DBUS_PATH, DBUS, member, signature="s", body=[argument])
 
 
-def _match_rule(name: str) -> str:
+def owner_rule(name: str) -> str:
     # One rule for each caller: a rule for all names would wake us for every client of the bus.
     return f"type='signal',sender='{DBUS}',member='NameOwnerChanged',arg0='{name}'"
 
 
-def _succeeded(reply: Any) -> bool:
+def succeeded(reply: Any) -> bool:
     return reply is not None and reply.message_type is MessageType.METHOD_RETURN
 
 
@@ -31,39 +31,34 @@ class Callers:
         self._connection = connection
         self._on_left = on_left
         self.known: dict[str, Caller] = {}
-        # While a caller is looked up, all its calls wait, so that they keep their order.
-        self.waiting: dict[str, list[Callable[[Caller], None]]] = {}
-        connection.on_signal = self._take_signal
 
-    def when_known(self, name: str, proceed: Callable[[Caller], None]) -> None:
-        if name in self.waiting:
-            self.waiting[name].append(proceed)
-            return
-        self.waiting[name] = [proceed]
+    def look_up(self, name: str, proceed: Callable[[Caller], None]) -> None:
         caller = self.known[name] = Caller(name)
 
         def watched(reply: Any) -> None:
-            caller.is_watched = _succeeded(reply)
+            caller.is_watched = succeeded(reply)
 
         def identified(reply: Any) -> None:
-            caller.uid = reply.body[0] if _succeeded(reply) else None
+            if succeeded(reply):
+                credentials = {key: variant.value for key, variant in reply.body[0].items()}
+                caller.uid = credentials.get("UnixUserID")
+                caller.gids = credentials.get("UnixGroupIDs")
             if reply is None or reply.error_name == _GONE:
                 caller.is_present = False
-            for waiter in self.waiting.pop(name):
-                waiter(caller)
+            proceed(caller)
             if caller.uid is None or not caller.is_watched:
                 self._forget(name)
 
         # In this order, no moment of leaving can be missed.
-        self._connection.call_then(_bus_call("AddMatch", _match_rule(name)), watched)
-        self._connection.call_then(_bus_call("GetConnectionUnixUser", name), identified)
+        self._connection.call_then(bus_call("AddMatch", owner_rule(name)), watched)
+        self._connection.call_then(bus_call("GetConnectionCredentials", name), identified)
 
     def _forget(self, name: str) -> None:
         caller = self.known.pop(name, None)
         if caller and caller.is_watched:
-            self._connection.call_then(_bus_call("RemoveMatch", _match_rule(name)), lambda _: None)
+            self._connection.call_then(bus_call("RemoveMatch", owner_rule(name)), lambda _: None)
 
-    def _take_signal(self, message: Any) -> None:
+    def take_signal(self, message: Any) -> None:
         if message.sender != DBUS or message.member != "NameOwnerChanged":
             return
         name, _, new_owner = message.body

@@ -2,7 +2,6 @@
 
 import asyncio
 import logging
-import os
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -12,6 +11,7 @@ from ..caller import ANONYMOUS, Caller
 from ..errors import AccessDenied, CallError, Failed, InvalidArgs, LimitsExceeded
 from ..text import near_miss, quoted
 from . import standard
+from .access import Access, Verdict, is_administrator
 from .callers import Callers
 from .connection import Connection
 from .interface import Method
@@ -32,17 +32,26 @@ class Dispatcher:
         objects: ObjectTree,
         new_call: Callable[[Caller, Done], object],
         on_left: Callable[[Caller], None],
+        access: Access | None,
     ) -> None:
-        """`new_call` makes the first argument of each method and setter."""
+        """`new_call` makes the first argument of each method and setter. With no `access`, whoever
+        reaches the bus may make any call that is not root's."""
         self._connection = connection
         self._new_call = new_call
         self._objects = objects
         self._callers = Callers(connection, on_left)
-        # On a session bus the daemon's own user is as good as root.
-        self._administrators = {0, os.geteuid()}
+        self._access = access
+        # While the bus or polkit is asked about a caller, its calls wait, and keep their order.
+        self._waiting: dict[str, list[Any]] = {}
         self._unanswered = 0
         self._throttle: asyncio.TimerHandle | None = None
         connection.on_call = self._take_call
+        connection.on_signal = self._take_signal
+
+    def _take_signal(self, message: Any) -> None:
+        self._callers.take_signal(message)
+        if self._access:
+            self._access.take_signal(message)
 
     def _end_throttle(self) -> None:
         if self._throttle:
@@ -56,23 +65,32 @@ class Dispatcher:
         if not self._unanswered % _MAX_UNANSWERED and not self._throttle:
             self._connection.stream.pause("behind", True)
             self._throttle = asyncio.get_running_loop().call_later(_THROTTLE_S, self._end_throttle)
-        if message.sender in self._callers.waiting:
-            self._callers.when_known(message.sender, partial(self._serve, message))
-        else:
-            self._serve(message, self._callers.known.get(message.sender))
+        self._serve(message, self._callers.known.get(message.sender))
 
-    def _serve(self, message: Any, caller: Caller | None) -> None:
+    def _resume(self, caller: Caller, verdict: Verdict | None = None) -> None:
+        for message in self._waiting.pop(caller.name):
+            self._serve(message, caller, verdict)
+
+    def _serve(self, message: Any, caller: Caller | None, verdict: Verdict | None = None) -> None:
+        if message.sender in self._waiting:
+            self._waiting[message.sender].append(message)
+            return
         try:
             node, method = self._route(message)
-            if method is standard.SET:
-                self._set(message)
-            elif not node:
+            if not node and method is not standard.SET:
                 result = method.run(self._objects, message.path, *message.body)
                 self._answer(message, method.result_signature, [result], None)
-            elif caller:
+            elif not node and not self._access:
+                self._set(message)
+            elif not caller:
+                self._waiting[message.sender] = [message]
+                self._callers.look_up(message.sender, self._resume)
+            elif not self._may_run(message, method, caller, verdict):
+                self._waiting[message.sender] = [message]
+            elif node:
                 self._run(message, node, method, caller)
             else:
-                self._callers.when_known(message.sender, partial(self._serve, message))
+                self._set(message)
         except CallError as refusal:
             self._answer(message, "", [], refusal)
         except Exception:
@@ -91,7 +109,7 @@ class Dispatcher:
         """The node is None for a method of the standard interfaces."""
         path, wanted, member = message.path, message.interface, message.member
         node = self._objects.by_path.get(path)
-        if not node and not self._objects.children(path) and member != "Ping":
+        if not node and not self._objects.children(path) and member not in standard.PEER.methods:
             raise UnknownObject(f"there is no such object{near_miss(path, self._objects.by_path)}")
         searched = []
         tables = (
@@ -121,12 +139,25 @@ class Dispatcher:
         done = partial(self._answer, message, "", [])
         spec.set(self._new_call(ANONYMOUS, done), node.target, variant.value)
 
-    def _run(self, message: Any, node: Node, method: Method, caller: Caller) -> None:
+    def _may_run(
+        self, message: Any, method: Method, caller: Caller, verdict: Verdict | None
+    ) -> bool:
+        """False while polkit is being asked. Raises if the caller may not."""
         if caller.uid is None and caller.is_present:
             raise LimitsExceeded("the bus is too busy to say who is calling: try again")
         # The bus policy says the same; this holds on a bus that lacks it.
-        if method.root_only and caller.uid not in self._administrators:
+        if method.root_only and not is_administrator(caller):
             raise AccessDenied(f"only root may call {message.member}")
+        if not self._access or method.is_open:
+            return True
+        if not (verdict := verdict or self._access.verdict(caller)):
+            self._access.ask_polkit(caller, partial(self._resume, caller))
+            return False
+        if verdict.refusal:
+            raise AccessDenied(verdict.refusal)
+        return True
+
+    def _run(self, message: Any, node: Node, method: Method, caller: Caller) -> None:
         results: list[object] = []
         done = partial(self._answer, message, method.result_signature, results)
         results.append(method.run(self._new_call(caller, done), node.target, *message.body))

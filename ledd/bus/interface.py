@@ -20,6 +20,7 @@ class Method(NamedTuple):
     result: Mapping[str, str]
     run: Callable[..., object]
     root_only: bool = False
+    is_open: bool = False  # to every user, as it changes nothing
 
     @property
     def result_signature(self) -> str:

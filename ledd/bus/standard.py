@@ -83,6 +83,14 @@ def _machine_id(objects: ObjectTree, path: str) -> str:
 # But for Set, which the dispatcher runs, these answer at once from the tree and a path.
 _PROPERTY = {"interface": "s", "property": "s"}
 SET = Method({**_PROPERTY, "value": "v"}, {}, find_property)
+# The specification has this one answer on any path, whether or not an object is there.
+PEER = Interface(
+    f"{names.DBUS}.Peer",
+    methods={
+        "Ping": Method({}, {}, lambda objects, path: None),
+        "GetMachineId": Method({}, {"id": "s"}, _machine_id),
+    },
+)
 _EVERYWHERE = (
     Interface(
         names.PROPERTIES,
@@ -97,13 +105,7 @@ _EVERYWHERE = (
         f"{names.DBUS}.Introspectable",
         methods={"Introspect": Method({}, {"xml": "s"}, _introspect)},
     ),
-    Interface(
-        f"{names.DBUS}.Peer",
-        methods={
-            "Ping": Method({}, {}, lambda objects, path: None),
-            "GetMachineId": Method({}, {"id": "s"}, _machine_id),
-        },
-    ),
+    PEER,
 )
 _OBJECT_MANAGER = Interface(
     names.OBJECT_MANAGER,

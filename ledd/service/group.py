@@ -71,9 +71,11 @@ GROUP = Interface(
         "Breathe": _effect({"period_ms": "u"}, effects.breathe),
         "Play": _effect({"steps": "a(uu)"}, effects.play),
         "Stop": Method(ID, {}, lambda call, group, id: effects.stop(call, [group], id)),
-        "LevelForPercent": Method({"percent": "d"}, _LEVEL, partial(_convert, levels.for_percent)),
+        "LevelForPercent": Method(
+            {"percent": "d"}, _LEVEL, partial(_convert, levels.for_percent), is_open=True
+        ),
         "LevelForMilliamps": Method(
-            {"milliamps": "d"}, _LEVEL, partial(_convert, levels.for_milliamps)
+            {"milliamps": "d"}, _LEVEL, partial(_convert, levels.for_milliamps), is_open=True
         ),
     },
     signals=EFFECT_ENDED,

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from functools import partial
 
 from .. import names
+from ..bus.access import Access
 from ..bus.connection import Connection
 from ..bus.dispatch import Dispatcher
 from ..bus.interface import Interface
@@ -15,9 +16,17 @@ from ..lights.request import Request
 from .chip import CHIP
 from .group import interfaces_of
 
+_LIGHT_GROUP = "ledd"
+_LIGHT_ACTION = "org.ledd.change-light"  # in dbus/org.ledd.Ledd1.policy
+
 
 def publish(
-    connection: Connection, board: Board, manager: Interface, extras: Sequence[Interface]
+    connection: Connection,
+    board: Board,
+    manager: Interface,
+    extras: Sequence[Interface],
+    *,
+    session: bool,
 ) -> None:
     """`extras` are further interfaces of every chip."""
     tree = ObjectTree(connection, Node(names.ROOT_PATH, board, [manager]))
@@ -42,4 +51,5 @@ def publish(
     board.events.chip_changed.connect(tree.announce)
     board.events.effect_ended.connect(effect_ended)
     board.events.fault.connect(fault)
-    Dispatcher(connection, tree, partial(Call, board.arbiter), board.arbiter.caller_left)
+    access = None if session else Access(connection, _LIGHT_GROUP, _LIGHT_ACTION)
+    Dispatcher(connection, tree, partial(Call, board.arbiter), board.arbiter.caller_left, access)

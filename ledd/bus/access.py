@@ -1,0 +1,120 @@
+"""Who may change things on the system bus: root, one Unix group, and whoever polkit allows."""
+
+import asyncio
+import grp
+import logging
+import os
+import pwd
+from collections.abc import Callable
+from typing import Any, NamedTuple
+from weakref import WeakKeyDictionary
+
+from ..caller import Caller
+from .callers import bus_call, owner_rule, succeeded
+from .connection import Connection
+from .library import Message, Variant
+
+log = logging.getLogger("ledd")
+_POLKIT = "org.freedesktop.PolicyKit1"
+_AUTHORITY, _AUTHORITY_PATH = f"{_POLKIT}.Authority", "/org/freedesktop/PolicyKit1/Authority"
+_CHANGED_RULE = f"type='signal',sender='{_POLKIT}',interface='{_AUTHORITY}',member='Changed'"
+_POLKIT_TIMEOUT_S = 5
+# On a session bus the daemon's own user is as good as root.
+_ADMINISTRATORS = 0, os.geteuid()
+
+
+class Verdict(NamedTuple):
+    """Whether a caller may change things."""
+
+    refusal: str  # empty if it may
+
+
+_ALLOWED = Verdict("")
+
+
+def is_administrator(caller: Caller) -> bool:
+    return caller.uid in _ADMINISTRATORS
+
+
+def _is_member(uid: int, gids: list[int] | None, group: str) -> bool:
+    try:
+        if gids is None:  # an old bus, whose own policy goes by the user database too
+            user = pwd.getpwuid(uid)
+            gids = os.getgrouplist(user.pw_name, user.pw_gid)
+        return grp.getgrnam(group).gr_gid in gids
+    except KeyError:
+        return False
+
+
+class Access:
+    """Keeps each caller's verdict until polkit announces a change, or comes or goes."""
+
+    def __init__(self, connection: Connection, group: str, action: str) -> None:
+        self._connection = connection
+        self._group = group
+        self._action = action
+        self._verdicts: WeakKeyDictionary[Caller, Verdict] = WeakKeyDictionary()
+        self._hears_of_changes = True
+        self._has_warned = False
+        for rule in _CHANGED_RULE, owner_rule(_POLKIT):
+            connection.call_then(bus_call("AddMatch", rule), self._subscribed)
+
+    def _subscribed(self, reply: Any) -> None:
+        self._hears_of_changes &= succeeded(reply)
+
+    def take_signal(self, message: Any) -> None:
+        # Anyone can send these, but that only makes us ask again.
+        if message.member == "Changed" or message.body[:1] == [_POLKIT]:
+            self._verdicts = WeakKeyDictionary()
+
+    def _refusal(self, reason: str) -> Verdict:
+        who = f"the active local login, the group {self._group} or root"
+        return Verdict(f"this needs {who}{reason}")
+
+    def verdict(self, caller: Caller) -> Verdict | None:
+        """None if only polkit can tell."""
+        if verdict := self._verdicts.get(caller):
+            return verdict
+        if caller.uid is None:
+            if not self._has_warned:  # nobody is left to read the error
+                log.warning(
+                    "refused a call whose sender left before the bus could say who it was; "
+                    "a caller must wait for its reply (dbus-send: --print-reply)"
+                )
+            self._has_warned = True
+            return self._refusal("")
+        if is_administrator(caller) or _is_member(caller.uid, caller.gids, self._group):
+            return self._verdicts.setdefault(caller, _ALLOWED)
+        return None
+
+    def ask_polkit(self, caller: Caller, on_verdict: Callable[[Verdict], None]) -> None:
+        """`on_verdict` is called once, and later. A failure refuses, but is not kept."""
+        verdicts = self._verdicts  # if a change overtakes the answer, it goes to the old table
+        is_settled = False
+
+        def settle(reply: Any) -> None:
+            nonlocal is_settled
+            if is_settled:
+                return
+            is_settled = True
+            timeout.cancel()
+            if succeeded(reply) and reply.signature == "(bba{ss})":
+                verdict = _ALLOWED if reply.body[0][0] else self._refusal("")
+                if self._hears_of_changes:
+                    verdicts[caller] = verdict
+            else:
+                cause = (reply and reply.error_name) or "no answer"
+                verdict = self._refusal(f", and polkit cannot say who is logged in ({cause})")
+            on_verdict(verdict)
+
+        subject = ["system-bus-name", {"name": Variant("s", caller.name)}]
+        message = Message(
+            _POLKIT,
+            _AUTHORITY_PATH,
+            _AUTHORITY,
+            "CheckAuthorization",
+            signature="(sa{sv})sa{ss}us",
+            body=[subject, self._action, {}, 0, ""],  # 0: never prompt for a password
+        )
+        timeout = asyncio.get_running_loop().call_later(_POLKIT_TIMEOUT_S, settle, None)
+        self._connection.call_then(message, settle)
