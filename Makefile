@@ -1,17 +1,21 @@
-# Development: demo, test, lint, fuzz, bench, test-vm, clean. Each sets up what it needs.
-# Deployment: install, uninstall. See docs/deployment.md.
+# Development: demo, test, lint, fuzz, bench, test-vm, test-arm, clean. Each sets up what it needs.
+# Deployment: deb, install, uninstall. See docs/deployment.md.
 
 PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
+SOURCES := ledd native setup.py pyproject.toml MANIFEST.in README.md LICENSE
+GUARD := ledd/engine/ledd-guard
+SYSTEM_PATH := /usr/sbin:/usr/bin:/sbin:/bin
 # The tests spend half their time waiting for light, so this suits even two cores.
 PYTEST := $(BIN)/pytest -n 4 --dist worksteal
 SYSTEM_PACKAGES := PYTHON='$(PYTHON)' sh .ci/system-packages
+PACKAGE_JOBS := $(addprefix packages-,build demo test fuzz vm arm deb)
 # The tests start ledd some 500 times, and would otherwise compile it each time.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: all demo test lint fuzz bench test-vm clean install uninstall \
-	packages-build packages-demo packages-test packages-fuzz packages-vm
+.PHONY: all demo test lint fuzz bench test-vm test-arm deb clean \
+	install install-system-files uninstall $(PACKAGE_JOBS)
 .NOTPARALLEL:
 
 all: $(VENV)/runtime.stamp
@@ -39,17 +43,32 @@ bench: packages-test $(VENV)/dev.stamp
 test-vm: packages-vm $(BIN)/pip
 	$(BIN)/python tests/vm/run.py
 
+test-arm: packages-arm
+	$(MAKE) -j 2 -C tests/native test-arm
+
+# Builds in a copy, because Debian's tools write into the source tree and its parent. They get
+# the system's PATH, so that they use Debian's Python and no other.
+deb: packages-deb
+	rm -rf build/deb dist/ledd*.deb
+	mkdir -p build/deb/ledd dist
+	tar -c $(addprefix --exclude=,__pycache__ '*.so' $(GUARD)) \
+		$(SOURCES) Makefile dbus debian docs systemd | tar -x -C build/deb/ledd
+	cd build/deb/ledd && env -u MAKEFLAGS PATH=$(SYSTEM_PATH) \
+		dpkg-buildpackage --build=binary --no-sign >../log 2>&1 || { tail -n 30 ../log; exit 1; }
+	PATH=$(SYSTEM_PATH) lintian --fail-on error build/deb/*.changes
+	cp build/deb/ledd_*.deb build/deb/ledd-dkms_*.deb dist
+
 # Keeps the virtual environment and the guest, which are slow to make.
 clean:
-	rm -rf $(filter-out build/vm,$(wildcard build/*)) dist *.egg-info $(VENV)/*.stamp
+	rm -rf $(filter-out build/vm,$(wildcard build/*)) dist *.egg-info $(VENV)/*.stamp $(GUARD)
 	rm -rf .hypothesis .mypy_cache .pytest_cache .ruff_cache
 	find ledd tests \( -name __pycache__ -o -name '*.so' \) -prune -exec rm -rf {} +
 
-packages-build packages-demo packages-test packages-fuzz packages-vm:
+$(PACKAGE_JOBS):
 	@$(SYSTEM_PACKAGES) $(@:packages-%=%)
 
 # The directory is listed too, so that removing a file counts as a change.
-BUILD_INPUTS := setup.py pyproject.toml native $(wildcard native/*)
+BUILD_INPUTS := setup.py pyproject.toml native $(wildcard native/*.[ch] native/guard native/guard/*)
 
 $(BIN)/pip: | packages-build
 	$(PYTHON) -m venv $(VENV)
@@ -79,6 +98,11 @@ SYSTEMDIR ?= $(if $(SEARCHED_PREFIX),$(SEARCHED_PREFIX)/lib,/etc)
 ACTIVATIONDIR ?= $(or $(SEARCHED_PREFIX),/usr/local)/share/dbus-1/system-services
 POLICYDIR ?= $(if $(filter /usr,$(SEARCHED_PREFIX)),/usr/share,/etc)/dbus-1/system.d
 
+# polkit 122 reads actions from nowhere else.
+ACTIONDIR ?= /usr/share/polkit-1/actions
+RULESDIR := $(SYSTEMDIR)/udev/rules.d
+ZSHDIR := $(DATADIR)/zsh/site-functions
+
 UNIT := $(SYSTEMDIR)/systemd/system/ledd.service
 LAUNCHERS := ledd.main:$(BINDIR)/ledd ledd.cli.main:$(BINDIR)/leddctl
 
@@ -86,17 +110,24 @@ LAUNCHERS := ledd.main:$(BINDIR)/ledd ledd.cli.main:$(BINDIR)/leddctl
 into = $(foreach file,$(wildcard $(1)),$(file):$(2)/$(notdir $(file)))
 FILES := \
 	systemd/ledd.sysusers:$(SYSTEMDIR)/sysusers.d/ledd.conf \
-	$(call into,systemd/*.rules,$(SYSTEMDIR)/udev/rules.d) \
+	$(call into,systemd/*.rules,$(RULESDIR)) \
 	$(call into,dbus/*.conf,$(POLICYDIR)) \
 	$(call into,dbus/*.service,$(ACTIVATIONDIR)) \
+	$(call into,dbus/*.policy,$(ACTIONDIR)) \
 	$(call into,dbus/*.xml,$(DATADIR)/dbus-1/interfaces) \
 	$(call into,ledd/boards/*.toml,$(DATADIR)/ledd/boards) \
 	$(foreach n,1 5 8,$(call into,docs/man/*.$(n),$(DATADIR)/man/man$(n))) \
 	$(addsuffix :$(DATADIR)/bash-completion/completions/leddctl,$(wildcard ledd/cli/completion/*.bash)) \
-	$(addsuffix :$(DATADIR)/zsh/site-functions/_leddctl,$(wildcard ledd/cli/completion/*.zsh))
+	$(addsuffix :$(ZSHDIR)/_leddctl,$(wildcard ledd/cli/completion/*.zsh))
 
 CHECK_PREFIX = $(if $(and $(filter 1,$(words $(PREFIX))),$(filter /%,$(PREFIX))),, \
 	$(error PREFIX must be an absolute path without spaces, not '$(PREFIX)'))
+
+INSTALL_SYSTEM_FILES = set -e; umask 022; \
+	mkdir -p "$(DESTDIR)/etc/ledd"; \
+	sed 's|@BINDIR@|$(BINDIR)|' systemd/ledd.service.in | \
+		install -D -m 644 /dev/stdin "$(DESTDIR)$(UNIT)"; \
+	for pair in $(FILES); do install -D -m 644 "$${pair%%:*}" "$(DESTDIR)$${pair\#*:}"; done
 
 # pip builds from a copy, so that root leaves nothing in the checkout, and a failed build leaves
 # the installed version alone. The byte code is compiled here because the service cannot write it.
@@ -106,13 +137,13 @@ install:
 		{ echo "$(SERVICE_PYTHON) needs pip (Debian: python3-pip)." >&2; exit 1; }
 	@set -e; umask 022; work=$$(mktemp -d); trap 'rm -rf "$$work"' EXIT; \
 	mkdir "$$work/source"; \
-	cp -R ledd native setup.py pyproject.toml MANIFEST.in README.md LICENSE "$$work/source"; \
+	cp -R $(SOURCES) "$$work/source"; \
 	echo "Building ledd for $(SERVICE_PYTHON)"; \
 	PIP_ROOT_USER_ACTION=ignore $(SERVICE_PYTHON) -m pip install --quiet --no-compile \
 		--disable-pip-version-check --no-warn-conflicts --target "$$work/packages" \
 		"$$work/source$(if $(EXTRAS),[$(EXTRAS)])"; \
 	rm -rf "$$work/packages/bin" "$(DESTDIR)$(PACKAGEDIR)"; \
-	mkdir -p "$(DESTDIR)$(PREFIX)/lib" "$(DESTDIR)/etc/ledd"; \
+	mkdir -p "$(DESTDIR)$(PREFIX)/lib"; \
 	cp -R "$$work/packages" "$(DESTDIR)$(PACKAGEDIR)"; \
 	$(SERVICE_PYTHON) -m compileall -q --invalidation-mode checked-hash \
 		-d "$(PACKAGEDIR)" "$(DESTDIR)$(PACKAGEDIR)"; \
@@ -121,11 +152,14 @@ install:
 			'sys.path.insert(0, "$(PACKAGEDIR)")' "from $${pair%%:*} import main" '' \
 			'sys.exit(main())' > "$$work/launcher"; \
 		install -D -m 755 "$$work/launcher" "$(DESTDIR)$${pair#*:}"; \
-	done; \
-	sed 's|@BINDIR@|$(BINDIR)|' systemd/ledd.service.in > "$$work/unit"; \
-	install -D -m 644 "$$work/unit" "$(DESTDIR)$(UNIT)"; \
-	for pair in $(FILES); do install -D -m 644 "$${pair%%:*}" "$(DESTDIR)$${pair#*:}"; done
+	done
+	@$(INSTALL_SYSTEM_FILES)
 	@echo "Installed under $(DESTDIR)$(PREFIX). docs/deployment.md has the next steps."
+
+# For a distribution's package, which installs the Python in its own way.
+install-system-files:
+	$(CHECK_PREFIX)
+	@$(INSTALL_SYSTEM_FILES)
 
 # The board file, the saved levels, the user and the groups stay.
 uninstall:

@@ -1,4 +1,4 @@
-# The C core's tests, plain and under each sanitizer, and its fuzzer.
+# The C core's tests, plain and under each sanitizer, on ARM, and its fuzzer.
 NATIVE := ../../native
 OUT := ../../build/native
 CORE := $(wildcard $(NATIVE)/*.c)
@@ -14,13 +14,25 @@ VARIANTS := plain address thread
 # Older sanitizers cannot start under the address randomisation of newer kernels.
 FIXED_LAYOUT := $(shell setarch -R true 2>/dev/null && echo setarch -R)
 
-.PHONY: test fuzz
+.PHONY: test test-arm fuzz
 test: $(VARIANTS:%=$(OUT)/test-%)
 	@set -e; for program in $^; do echo $$program; $(FIXED_LAYOUT) $$program; done
 
 $(OUT)/test-%: test_engine.c fixture.c $(CORE) $(HEADERS)
 	@mkdir -p $(OUT)
 	$(CC) $(FLAGS) $($*_FLAGS) -o $@ test_engine.c fixture.c $(CORE)
+
+# With a 32-bit time_t, as in Debian 12, and a 64-bit one, as in Debian 13.
+$(OUT)/test-armhf $(OUT)/test-armhf-time64: override CC := arm-linux-gnueabihf-gcc
+$(OUT)/test-arm64: override CC := aarch64-linux-gnu-gcc
+armhf_FLAGS := -static -O2 -Werror
+arm64_FLAGS := $(armhf_FLAGS)
+armhf-time64_FLAGS := $(armhf_FLAGS) -D_TIME_BITS=64 -D_FILE_OFFSET_BITS=64
+
+test-arm: $(OUT)/test-armhf $(OUT)/test-armhf-time64 $(OUT)/test-arm64
+	qemu-arm $(OUT)/test-armhf
+	qemu-arm $(OUT)/test-armhf-time64
+	qemu-aarch64 $(OUT)/test-arm64
 
 $(OUT)/fuzz: fuzz.c fixture.c $(CORE) $(HEADERS)
 	@mkdir -p $(OUT)/corpus
