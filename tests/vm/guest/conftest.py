@@ -1,5 +1,6 @@
 import pytest
 from guest import BOARD_FILE, Trace, attempt, run
+from logins import Login
 
 FIGURES = []
 
@@ -22,6 +23,16 @@ def board_file():
     yield BOARD_FILE
     BOARD_FILE.write_text(original)
     run("systemctl", "restart", "ledd")
+
+
+@pytest.fixture(scope="module")
+def seated():
+    """The login that is active on the seat."""
+    run("chvt", 1)
+    login = Login(terminal=1)
+    assert login.has("Active") and not login.has("Remote")
+    yield login
+    login.close()
 
 
 @pytest.hookimpl(hookwrapper=True)

@@ -11,10 +11,12 @@ NAME = "org.ledd.Ledd1"
 ROOT = "/org/ledd/Ledd1"
 BOARD_FILE = Path("/etc/ledd/ledd.toml")
 LTC3207, LTC3209, LTC3220, MP3313 = 0x1A, 0x1B, 0x1C, 0x36
+PANEL = Path("/sys/class/backlight/ledd-display")
+KEYPAD = Path("/sys/class/leds/ledd:white:kbd_backlight")
 TRACE = Path("/sys/kernel/tracing/trace")
 
 
-def attempt(*command, user=None):
+def attempt(*command, user=None, timeout_s=120):
     """Run a command, as a user with no login session if one is named."""
     switch = ["setpriv", f"--reuid={user}", f"--regid={user}", "--init-groups"] if user else []
     return subprocess.run(
@@ -22,13 +24,13 @@ def attempt(*command, user=None):
         stdin=subprocess.DEVNULL,
         capture_output=True,
         text=True,
-        timeout=120,
+        timeout=timeout_s,
     )
 
 
-def run(*command, user=None):
-    result = attempt(*command, user=user)
-    assert result.returncode == 0, f"{command}: {result.stderr}"
+def run(*command, **options):
+    result = attempt(*command, **options)
+    assert result.returncode == 0, f"{command}: {result.stdout[-2000:]}{result.stderr}"
     return result.stdout.strip()
 
 
@@ -82,6 +84,16 @@ def set_level(group, value, user=None):
     run("busctl", "set-property", *where, "Brightness", "u", value, user=user)
 
 
+def kernel_level(device, file="brightness"):
+    return int((device / file).read_text())
+
+
+def kill_and_await_restart():
+    pid = main_pid()
+    run("kill", "-KILL", pid)
+    wait_for(lambda: main_pid() not in (0, pid) and unit("ActiveState") == "active", "a restart")
+
+
 class Write(NamedTuple):
     time_s: float
     address: int
@@ -112,6 +124,10 @@ class Trace:
     def registers(self, address, **when):
         """The last value written to each register of a chip that has sub-addresses."""
         return dict(self.messages(address, **when))
+
+    def values(self, address, register):
+        """Each value written to one register of a chip that has sub-addresses."""
+        return [value for written, value in self.messages(address) if written == register]
 
     def pin_changes(self):
         """(time, value) each time that an output pin is set."""

@@ -1,11 +1,12 @@
 #!/bin/sh
-# The first boot: prepare the board and the users for the scenarios, and install ledd.
+# The first boot: prepare the board and the users for the scenarios, and install the packages.
 set -eux
 here=$PWD/tests/vm/guest
-export PIP_NO_INDEX=1 PIP_FIND_LINKS=/job/wheels
+export DEBIAN_FRONTEND=noninteractive
 
 useradd member
 useradd stranger
+useradd --create-home --groups feedbackd local
 
 echo 'options i2c-stub chip_addr=0x1a,0x1b,0x1c,0x36' > /etc/modprobe.d/stub.conf
 install "$here/board-devices.sh" /usr/local/sbin/board-devices
@@ -31,17 +32,38 @@ echo 0 > /sys/class/rtc/rtc0/wakealarm
 HOOK
 chmod +x /usr/lib/systemd/system-sleep/wake
 
-# The steps of docs/deployment.md.
-make install
-systemd-sysusers
+# Stand-ins for Debian's archive. Backports come later, as a user would have to ask for them.
+rm -f /etc/apt/sources.list.d/*
+echo 'deb [trusted=yes] file:/srv/stable ./' > /etc/apt/sources.list
+apt-get update -qq
+install_packages() { apt-get install -y -qq -o Dpkg::Use-Pty=0 --no-install-recommends "$@"; }
+state() { systemctl show --value -p ActiveState -p ConditionResult ledd | xargs; }
+logged() { journalctl --sync && journalctl -u ledd -o cat | grep -F "$1"; }
+
+# With no board file, the install succeeds and the service stays off.
+install_packages /job/debs/ledd_*.deb python3-libgpiod
+test "$(state)" = "inactive no"
+
+# With one, it runs without a reboot, and says what it lacks.
 cp "$here/board.toml" /etc/ledd/ledd.toml
 ledd --check
-udevadm control --reload && udevadm trigger --settle
-systemctl daemon-reload && systemctl reload dbus
-systemctl enable --now ledd
+systemctl start ledd
 usermod -aG ledd member
+setpriv --reuid=member --regid=member --init-groups leddctl set notice 4
+logged gpiod
+logged ledd-dkms
 
-# They give a working service without a reboot.
-setpriv --reuid=member --regid=member --init-groups busctl set-property org.ledd.Ledd1 \
-    /org/ledd/Ledd1/group/notice org.ledd.Ledd1.Group Brightness u 4
-test -e /sys/class/leds/ledd:white:kbd_backlight
+# The running service takes up the module as soon as it is there.
+pid=$(systemctl show --value -p MainPID ledd)
+install_packages /job/debs/ledd-dkms_*.deb
+timeout 60 sh -c 'until test -e /sys/class/backlight/ledd-display; do sleep 1; done'
+test "$(systemctl show --value -p MainPID ledd)" = "$pid"
+
+echo 'deb [trusted=yes] file:/srv/backports ./' >> /etc/apt/sources.list
+apt-get update -qq
+install_packages python3-libgpiod
+
+# For the next boot: systemd-backlight has saved one level, and ledd saves another.
+leddctl set display 300
+/lib/systemd/systemd-backlight save backlight:ledd-display
+leddctl set display 700

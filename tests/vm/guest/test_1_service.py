@@ -7,10 +7,12 @@ from pathlib import Path
 import pytest
 from guest import (
     LTC3220,
+    PANEL,
     attempt,
     call,
     get,
     journal,
+    kernel_level,
     level,
     main_pid,
     run,
@@ -23,12 +25,26 @@ from guest import (
 
 def test_starts_at_boot_as_its_own_user():
     assert (unit("ActiveState"), unit("NRestarts")) == ("active", "0")
-    assert unit("StatusText") == "7 groups, 4 of 4 chips online"
+    assert unit("StatusText") == "8 groups, 4 of 4 chips online"
     assert level("notice") == 4  # set before the reboot
     assert run("ps", "-o", "user=", main_pid()) == "ledd"
     status = Path(f"/proc/{main_pid()}/status").read_text()
     assert re.search(r"CapBnd:\s+0+\n", status)
     assert re.search(r"Seccomp:\s+2\n", status)
+
+
+def test_the_packages_run_on_a_kernel_without_uleds():
+    assert "/usr/bin/ledd" in unit("ExecStart")
+    assert "/updates/dkms/" in run("modinfo", "--filename", "ledd_bridge")
+    assert attempt("modinfo", "uleds").returncode != 0
+
+
+def test_systemd_backlight_leaves_the_level_to_ledd():
+    [saved] = Path("/var/lib/systemd/backlight").iterdir()
+    assert saved.read_text() == "300\n"
+    run("udevadm", "settle")
+    assert level("display") == kernel_level(PANEL) == 700
+    assert "systemd-backlight@" not in run("systemctl", "list-units", "--all", "--plain")
 
 
 def test_finds_every_chip_by_adapter_name_without_a_warning():
@@ -38,7 +54,7 @@ def test_finds_every_chip_by_adapter_name_without_a_warning():
 
 
 def test_exposure_is_low(report):
-    verdict = run("systemd-analyze", "security", "--threshold=15", "ledd").splitlines()[-1]
+    verdict = run("systemd-analyze", "security", "--threshold=10", "ledd").splitlines()[-1]
     report("Exposure: " + re.search(r"\d+\.\d", verdict)[0])
 
 
@@ -93,7 +109,7 @@ def test_leddctl_is_installed():
     assert "keypad" in run("leddctl", "list", user="stranger")
 
 
-@pytest.mark.parametrize("node", ["/dev/i2c-0", "/dev/i2c-1", "/dev/gpiochip0", "/dev/uleds"])
+@pytest.mark.parametrize("node", ["/dev/i2c-0", "/dev/i2c-1", "/dev/gpiochip0", "/dev/ledd-bridge"])
 def test_devices_open_for_the_daemon_but_not_for_members(node):
     open_node = ("sh", "-c", f": <> {node}")
     run(*open_node, user="ledd")

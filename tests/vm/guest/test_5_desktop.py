@@ -1,11 +1,45 @@
-"""Unchanged desktop tools, through the kernel's LED class."""
+"""Debian's desktop programs, unchanged, through the devices of the bridge module."""
 
+import os
+import struct
+import subprocess
+from itertools import pairwise
 from pathlib import Path
 
-from guest import LTC3220, Trace, level, run, set_level, wait_for
+import pytest
+from guest import (
+    KEYPAD,
+    LTC3209,
+    LTC3220,
+    MP3313,
+    PANEL,
+    Trace,
+    call,
+    get,
+    kernel_level,
+    kill_and_await_restart,
+    level,
+    run,
+    set_level,
+    wait_for,
+)
+from logins import USER
 
-KEYPAD = Path("/sys/class/leds/ledd:white:kbd_backlight")
+HERE = Path(__file__).parent
 CHARGING = Path("/sys/class/leds/board:green:charging")
+RED, GREEN, BLUE = 0x09, 0x0A, 0x0B  # the status group's registers
+UPOWER = ["org.freedesktop.UPower", "/org/freedesktop/UPower/KbdBacklight"]
+UPOWER += ["org.freedesktop.UPower.KbdBacklight"]
+
+
+def restart():
+    run("systemctl", "restart", "ledd")
+
+
+def wait_for_panel(trace, value):
+    expected = [(0x18, value & 7), (0x19, value >> 3)]
+    wait_for(lambda: trace.messages(MP3313)[-2:] == expected, f"level {value} on the chip")
+    assert level("display") == kernel_level(PANEL, "actual_brightness") == value
 
 
 def wait_for_keypad(trace, value):
@@ -13,79 +47,184 @@ def wait_for_keypad(trace, value):
     assert level("keypad") == value
 
 
-def kernel_level():
-    return int((KEYPAD / "brightness").read_text())
+def test_brightnessctl_finds_the_panel_by_itself(trace):
+    run("brightnessctl", "set", "40%")
+    wait_for_panel(trace, 819)
+    assert (PANEL / "scale").read_text() == "linear\n"
 
 
-def test_registering_keeps_the_restored_level():
-    set_level("keypad", 40)
+def test_logind_sets_the_panel_as_gnome_asks(trace, seated):
+    seated.set_brightness(PANEL, 1001)
+    wait_for_panel(trace, 1001)
+
+
+def test_xfces_helper_sets_the_panel(trace, seated):
+    helper = "/usr/sbin/xfpm-power-backlight-helper"
+    assert seated.run(helper, "--get-max-brightness") == "2047"
+    seated.run("pkexec", helper, "--set-brightness", 515)
+    wait_for_panel(trace, 515)
+    run("leddctl", "set", "display", 90)
+    assert seated.run(helper, "--get-brightness") == "90"
+
+
+def test_a_change_by_leddctl_gives_a_uevent_and_reads_back():
+    monitor = ["udevadm", "monitor", "--kernel", "--subsystem-match=backlight"]
+    with subprocess.Popen(["timeout", "60", *monitor], stdout=subprocess.PIPE, text=True) as events:
+        while events.stdout.readline().strip():
+            pass
+        run("leddctl", "set", "display", 1234)
+        event = events.stdout.readline().split()
+        events.terminate()
+    assert event[1:] == ["change", "/devices/virtual/misc/ledd-bridge/ledd-display", "(backlight)"]
+    assert run("brightnessctl", "get") == "1234"
+
+
+def test_bl_power_darkens_the_panel_and_keeps_its_level():
+    set_level("display", 0x4D5)
     trace = Trace()
-    run("systemctl", "restart", "ledd")
-    wait_for(lambda: kernel_level() == 40, "the kernel to show the level")
-    assert level("keypad") == 40
-    assert {value for register, value in trace.messages(LTC3220) if register == 0x01} == {40}
-    run("udevadm", "settle")
-    assert "systemd-backlight@" not in run("journalctl", "-o", "cat", "_PID=1")
+    (PANEL / "bl_power").write_text("4")
+    wait_for(lambda: kernel_level(PANEL, "actual_brightness") == 0, "the panel to go dark")
+    assert trace.registers(MP3313).items() >= {0x18: 0, 0x19: 0}.items()
+    assert (get("group/display", "Group", "Enabled"), kernel_level(PANEL)) == (False, 0x4D5)
+    (PANEL / "bl_power").write_text("0")
+    wait_for_panel(trace, 0x4D5)
 
 
-def test_brightnessctl_sets_half(trace):
-    assert run("brightnessctl", "-d", KEYPAD.name, "max") == "63"
-    run("brightnessctl", "-d", KEYPAD.name, "set", "50%")
-    wait_for_keypad(trace, 32)
+def test_powerdevils_helper_sets_the_panel(trace, seated):
+    # A QVariantMap of one integer, as Qt streams it.
+    key = "brightness".encode("utf-16-be")
+    arguments = struct.pack(f">II{len(key)}sI?i", 1, len(key), key, 2, False, 1606)
+    action = "org.kde.powerdevil.backlighthelper.setbrightness"
+    seated.run("python3", HERE / "kauth_call.py", action, arguments.hex())
+    wait_for_panel(trace, 1606)
+
+
+def test_gnomes_power_daemon_sets_the_panel_and_follows_leddctl(trace, seated):
+    screen = ["org.gnome.SettingsDaemon.Power", "/org/gnome/SettingsDaemon/Power"]
+    screen += ["org.gnome.SettingsDaemon.Power.Screen", "Brightness"]
+
+    def shows(percent):
+        return seated.attempt("busctl", "--user", "get-property", *screen)[1] == f"i {percent}"
+
+    set_level("display", 2047)
+    seated.run("systemd-run", "--user", "--unit=gsd-power", "sh", HERE / "gsd-power.sh")
+    try:
+        wait_for(lambda: shows(100), "gsd-power to find the panel", 180)
+        seated.run("busctl", "--user", "set-property", *screen, "i", 50)
+        wait_for_panel(trace, 1034)  # its 0% is level 20
+        run("leddctl", "set", "display", 527)
+        wait_for(lambda: shows(25), "its slider to follow")
+    finally:
+        print(run("journalctl", "-o", "cat", "_SYSTEMD_USER_UNIT=gsd-power.service"))
+        seated.run("systemctl", "--user", "stop", "gsd-power")
+
+
+def test_upower_sets_the_keypad_across_a_restart_and_a_kill(trace):
+    assert run("busctl", "call", *UPOWER, "GetMaxBrightness") == "i 63"
+    upower = run("systemctl", "show", "-p", "InvocationID", "upower")
+    for value, mishap in (44, None), (21, restart), (35, kill_and_await_restart):
+        if mishap:
+            mishap()
+        run("busctl", "call", *UPOWER, "SetBrightness", "i", value)
+        wait_for_keypad(trace, value)
+    assert run("systemctl", "show", "-p", "InvocationID", "upower") == upower
+
+
+def test_upower_announces_a_change_by_leddctl():
+    monitor = ["timeout", "60", "dbus-monitor", "--system", "member=BrightnessChanged"]
+    with subprocess.Popen(monitor, stdout=subprocess.PIPE, text=True) as signals:
+        assert any("NameLost" in line for line in signals.stdout)  # now it is a monitor
+        run("leddctl", "set", "keypad", 17)
+        assert any(line.split() == ["int32", "17"] for line in signals.stdout)
+        signals.terminate()
+
+
+def test_a_restart_keeps_every_device_and_level():
+    set_level("keypad", 40)
+    devices = [PANEL, *Path("/sys/class/leds").glob("ledd:*"), CHARGING]
+    inodes = [device.stat().st_ino for device in devices]
+    trace = Trace()
+    restart()
+    assert [device.stat().st_ino for device in devices] == inodes
+    assert level("keypad") == kernel_level(KEYPAD) == 40
+    assert set(trace.values(LTC3220, 0x01)) == {40}
+
+
+def test_a_device_whose_range_changed_is_registered_anew(board_file):
+    text = board_file.read_text().replace('["keys:1-2"]', '["keys:1-2"]\nmax_ma = 10')
+    board_file.write_text(text.replace('kernel_led = "board:green:charging"', ""))
+    restart()
+    wait_for(lambda: not CHARGING.exists(), "the LED to go")
+    wait_for(lambda: KEYPAD.exists() and kernel_level(KEYPAD, "max_brightness") == 31, "its range")
+    assert not list(KEYPAD.parent.glob("*_1"))
+
+
+@pytest.mark.parametrize(
+    ("event", "lit", "mishap"),
+    [("message-missed-sms", BLUE, None), ("battery-caution", RED, kill_and_await_restart)],
+)
+def test_feedbackd_blinks_in_the_events_colour(seated, event, lit, mishap):
+    run("leddctl", "color", "status", "#00ff00")
+    set_level("status", 12)
+    restart()  # which saves them
+    saved = Path("/var/lib/ledd/levels.json").read_text()
+    if mishap:
+        seated.run("busctl", "--user", "introspect", "org.sigxcpu.Feedback", "/")  # starts it
+        mishap()
+
+    def peaks():
+        values = trace.values(LTC3220, lit)
+        return sum(before < 32 <= after for before, after in pairwise(values))
+
+    trace = Trace()
+    bus = f"DBUS_SESSION_BUS_ADDRESS=unix:path=/run/user/{run('id', '-u', USER)}/bus"
+    as_user = ["setpriv", f"--reuid={USER}", f"--regid={USER}", "--init-groups", "env", bus]
+    fbcli = [*as_user, "fbcli", "--event", event, "--timeout", "0", "--watch", "120"]
+    with subprocess.Popen(fbcli, stdin=subprocess.PIPE, stdout=subprocess.DEVNULL) as client:
+        wait_for(lambda: peaks() >= 4, "four blinks")
+        assert trace.values(LTC3220, GREEN) == [0]  # not even between two blinks
+        assert level("status") == 12
+        client.communicate(b"\n")
+    wait_for(lambda: trace.values(LTC3220, GREEN) == [0, 12], "the group's own light")
+    assert trace.registers(LTC3220)[lit] == 0
+    assert trace.values(LTC3220, RED + BLUE - lit) == []
+    assert Path("/var/lib/ledd/levels.json").read_text() == saved
+
+
+def test_logind_switches_the_torch_that_phosh_would_pick(seated):
+    search = ["--subsystem-match=leds", "--sysname-match=*:torch", "--sysname-match=*:flash"]
+    [found] = run("udevadm", "trigger", "--dry-run", "--verbose", *search).split()
+    torch = Path("/sys/class/leds", os.path.basename(found))
+    # 100 mA is code 3 of the low range. The flash is the high range: bit 3 of the third byte.
+    for asked, code in (kernel_level(torch, "max_brightness"), 3), (0, 0), (255, 3), (0, 0):
+        trace = Trace()
+        seated.set_brightness(torch, asked)
+        [frame] = wait_for(lambda trace=trace: trace.messages(LTC3209), "the write")
+        assert (frame[1], frame[2] & 0x08) == (code, 0)
 
 
 def test_brightnessctl_goes_on_from_a_level_set_over_dbus(trace):
     set_level("keypad", 10)
     run("brightnessctl", "-d", KEYPAD.name, "set", "+5")
     wait_for_keypad(trace, 15)
-    # uleds passes on only changes, so this is lost unless the kernel has heard of the 50.
-    set_level("keypad", 50)
-    run("brightnessctl", "-d", KEYPAD.name, "set", "15")
-    wait_for_keypad(trace, 15)
 
 
-def test_logind_sets_brightness_for_the_user_at_the_seat(trace):
-    login = ["systemd-run", "--wait", "--uid=stranger", "-p", "PAMName=login"]
-    login += ["-p", "TTYPath=/dev/tty1", "-p", "StandardInput=tty"]
-    login += ["-E", "XDG_SEAT=seat0", "-E", "XDG_VTNR=1"]
-    session = ["org.freedesktop.login1", "/org/freedesktop/login1/session/auto"]
-    method = ["org.freedesktop.login1.Session", "SetBrightness", "ssu", "leds", KEYPAD.name, 23]
-    run(*login, "busctl", "call", *session, *method)
-    wait_for_keypad(trace, 23)
+def test_a_request_covers_the_kernels_level(trace):
+    id = call("group/keypad", "Group", "FadeTo", "uua{sv}", 3, 0, 1, "priority", "y", 9)
+    (KEYPAD / "brightness").write_text("50")
+    wait_for(lambda: level("keypad") == 50, "the level")
+    assert trace.values(LTC3220, 0x02) == [3]
+    call("group/keypad", "Group", "Stop", *id.split())
+    wait_for_keypad(trace, 50)
 
 
-def test_upower_sets_the_keyboard_backlight(trace):
-    backlight = ["org.freedesktop.UPower", "/org/freedesktop/UPower/KbdBacklight"]
-    backlight += ["org.freedesktop.UPower.KbdBacklight"]
-    run("systemctl", "restart", "upower")
-    assert run("busctl", "call", *backlight, "GetMaxBrightness") == "i 63"
-    run("busctl", "call", *backlight, "SetBrightness", "i", 44)
-    wait_for_keypad(trace, 44)
-
-
-def test_a_kernel_trigger_blinks_the_led(trace):
-    def levels():
-        return [value for register, value in trace.messages(LTC3220) if register == 0x07]
-
+def test_a_kernel_trigger_blinks_the_led_across_a_restart(trace):
     run("modprobe", "ledtrig-timer")
     (CHARGING / "trigger").write_text("timer")
-    wait_for(lambda: len(levels()) >= 6, "three blinks")
-    assert levels()[:6] == [63, 0] * 3
-    assert "[timer]" in (CHARGING / "trigger").read_text()
+    wait_for(lambda: len(trace.values(LTC3220, 0x07)) >= 6, "three blinks")
+    assert trace.values(LTC3220, 0x07)[:6] == [63, 0] * 3
+    restart()
+    trace = Trace()
+    wait_for(lambda: trace.values(LTC3220, 0x07).count(63) >= 2, "more blinks")
     (CHARGING / "trigger").write_text("none")
-    wait_for(lambda: levels()[-1] == 0, "the LED to go dark")
-
-
-def test_a_group_that_another_rule_chose_keeps_the_brightness_file():
-    rule = Path("/etc/udev/rules.d/80-input.rules")
-    rule.write_text('SUBSYSTEM=="leds", RUN+="/bin/chgrp input $sys$devpath/brightness"\n')
-    run("udevadm", "control", "--reload")
-    run("usermod", "-aG", "input", "ledd")
-    try:
-        run("systemctl", "restart", "ledd")
-        set_level("keypad", 19)
-        wait_for(lambda: kernel_level() == 19, "the kernel to show the level")
-        assert (KEYPAD / "brightness").group() == "input"
-    finally:
-        rule.unlink()
-        run("gpasswd", "--delete", "ledd", "input")
+    wait_for(lambda: trace.values(LTC3220, 0x07)[-1] == 0, "the LED to go dark")

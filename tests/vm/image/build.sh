@@ -1,5 +1,5 @@
 #!/bin/sh
-# Build the guest into the directory $1: root.img, vmlinuz and initrd.img. Needs root.
+# Build the guest into the directory $1: root.img, and each kernel with its initrd. Needs root.
 set -eu
 here=$(dirname "$(readlink -f "$0")")
 out=$(readlink -f "$1")
@@ -7,19 +7,25 @@ root=$(mktemp -d "$out/root.XXXXXX")
 trap 'rm -rf --one-file-system "$root"' EXIT
 chmod 755 "$root"
 
-system=systemd,systemd-sysv,libpam-systemd,dbus,udev,kmod,polkitd,initramfs-tools,zstd
-# What docs/deployment.md tells an integrator to install.
-manual=acl,gcc,libc6-dev,make,python3-dev,python3-pip
-scenarios=python3-pytest,i2c-tools,brightnessctl,upower,procps
+system=systemd,systemd-sysv,libpam-systemd,dbus,dbus-user-session,udev,kmod,polkitd
+system=$system,initramfs-tools,zstd
+# What `make install` needs. The compiler also serves DKMS.
+manual=acl,gcc,libc6-dev,libffi-dev,make,python3-dev,python3-pip,dpkg-dev
+scenarios=python3-pytest,python3-dbusmock,i2c-tools,procps,kbd,busybox,xvfb
+desktops=brightnessctl,brightness-udev,upower,feedbackd,xfce4-power-manager,pkexec
+desktops=$desktops,powerdevil,gnome-settings-daemon
 
 mmdebstrap --mode=root --variant=minbase --architectures=amd64 \
-    --include="$system,$manual,$scenarios" \
+    --include="$system,$manual,$scenarios,$desktops" \
     --dpkgopt='path-exclude=/usr/share/doc/*' --dpkgopt='path-exclude=/usr/share/locale/*' \
+    --dpkgopt=force-unsafe-io \
     --customize-hook="copy-in '$here/customize.sh' '$here/guest-job.service' /tmp" \
     --customize-hook='chroot "$1" sh /tmp/customize.sh' \
     bookworm "$root"
 
-cp "$root"/boot/vmlinuz-* "$out/vmlinuz"
-cp "$root"/boot/initrd.img-* "$out/initrd.img"
+for series in 6.1 6.12; do
+    cp "$root/boot/vmlinuz-$series".* "$out/vmlinuz-$series"
+    cp "$root/boot/initrd.img-$series".* "$out/initrd-$series"
+done
 rm -f "$out/root.img"
-mke2fs -q -t ext4 -E lazy_itable_init=0 -d "$root" "$out/root.img" 3G
+mke2fs -q -t ext4 -E lazy_itable_init=0 -d "$root" "$out/root.img" 5G

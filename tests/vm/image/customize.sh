@@ -1,11 +1,13 @@
 #!/bin/sh
-# Runs inside the new root: the kernel, the two modules that Debian leaves out, and the job unit.
+# Runs inside the new root: the kernels, two modules that Debian leaves out, a small archive for
+# apt, and the job unit.
 set -eu
 
 printf 'MODULES=list\nRESUME=none\n' > /etc/initramfs-tools/conf.d/guest
 printf '%s\n' virtio_pci virtio_blk crc32c_generic ext4 >> /etc/initramfs-tools/modules
-apt-get install -y -q --no-install-recommends linux-image-amd64 linux-headers-amd64 xz-utils
-release=$(ls /lib/modules)
+apt-get install -y -q --no-install-recommends xz-utils \
+    linux-image-amd64 linux-headers-amd64 linux-image-6.12-amd64 linux-headers-6.12-amd64
+release=$(basename /lib/modules/6.1.*)
 
 work=$(mktemp -d)
 cd "$work"
@@ -19,11 +21,30 @@ echo 'MODULE_LICENSE("GPL");' >> irq_sim.c
 sed -i '1a #include <linux/module.h>' irq_sim.c
 echo 'obj-m := uleds.o gpio-sim.o irq_sim.o' > Kbuild
 make -s -C "/lib/modules/$release/build" M="$work" modules
-install -D -m 644 -t "/lib/modules/$release/extra" ./*.ko
+# Simulated pins stand in for hardware. uleds stays out of modprobe's reach, as Debian ships none.
+install -D -m 644 -t "/lib/modules/$release/extra" gpio-sim.ko irq_sim.ko
+install -D -m 644 -t /opt/modules uleds.ko
 depmod "$release"
 cd /
 rm -r "$work"
-apt-get purge -y -q 'linux-headers-*'
+
+# The guest has no network, so apt gets what ledd's packages depend on from a directory.
+# archive NAME PACKAGE...
+archive() {
+    directory=/srv/$1
+    shift
+    mkdir -p "$directory/partial"
+    apt-get install -y -q --no-install-recommends --download-only \
+        -o Dir::Cache::archives="$directory" "$@"
+    (cd "$directory" && dpkg-scanpackages . > Packages)
+}
+archive stable dkms python3-cffi-backend python3-dbus-next python3-jeepney python3-smbus2 \
+    python3-libgpiod
+sed -n 's/ bookworm main$/ bookworm-backports main/p' /etc/apt/sources.list \
+    > /etc/apt/sources.list.d/backports.list
+apt-get update -q
+archive backports python3-libgpiod/bookworm-backports
+rm /etc/apt/sources.list.d/backports.list
 
 echo guest > /etc/hostname
 echo '/dev/vda / ext4 defaults 0 0' > /etc/fstab
@@ -32,3 +53,5 @@ systemctl enable guest-job.service
 # Emulation is slow, and these would take the processor during a measurement.
 systemctl mask getty.target apt-daily.timer apt-daily-upgrade.timer dpkg-db-backup.timer \
     e2scrub_all.timer e2scrub_reap.service fstrim.timer
+systemctl --global mask pipewire.socket pipewire.service pipewire-pulse.socket \
+    pipewire-pulse.service wireplumber.service pulseaudio.socket pulseaudio.service

@@ -1,0 +1,82 @@
+"""Who may change light, with the real polkit and real logins."""
+
+import pytest
+from guest import LTC3220, Trace, attempt, level, run, set_level, wait_for
+from logins import Login
+
+# One connection, which sets a level for each line that it reads.
+LASTING_CALLER = """
+import sys
+from jeepney import DBusAddress, Properties
+from jeepney.io.blocking import open_dbus_connection
+group = DBusAddress("/org/ledd/Ledd1/group/notice", "org.ledd.Ledd1", "org.ledd.Ledd1.Group")
+bus = open_dbus_connection("SYSTEM")
+while line := sys.stdin.readline().strip():
+    level = int(line.split(";")[0])
+    reply = bus.send_and_get_reply(Properties(group).set("Brightness", "u", level))
+    print(reply.header.fields.get(4, "done"), "status=0", flush=True)
+"""
+
+
+@pytest.fixture
+def trace():
+    set_level("notice", 1)
+    return Trace()
+
+
+def test_the_active_login_needs_no_group(trace, seated):
+    assert "ledd" not in seated.run("id", "-Gn").split()
+    seated.run("leddctl", "set", "notice", 22)
+    assert trace.messages(LTC3220) == [(5, 22)]
+    assert seated.attempt("leddctl", "reset", "keys")[0] != 0
+
+
+@pytest.mark.parametrize("terminal", [2, None], ids=["inactive", "remote"])
+def test_another_login_of_the_same_user_only_reads(trace, seated, terminal):
+    login = Login(terminal)
+    try:
+        assert (login.has("Active"), login.has("Remote")) == (not terminal,) * 2
+        status, output = login.attempt("leddctl", "set", "notice", 23)
+        assert status != 0 and "group ledd" in output
+        assert "notice" in login.run("leddctl", "list")
+    finally:
+        login.close()
+    assert trace.messages(LTC3220) == []
+
+
+def test_a_stranger_is_refused(trace, seated, report):
+    result = attempt("leddctl", "set", "notice", 24, user="stranger")
+    assert result.returncode != 0 and "group ledd" in result.stderr
+    assert trace.messages(LTC3220) == []
+    report(f"A stranger is told: {result.stderr.strip()}")
+
+
+def test_a_connection_loses_the_right_while_its_login_is_inactive(trace, seated):
+    with open("/tmp/lasting_caller.py", "w") as file:
+        file.write(LASTING_CALLER)
+    seated.send("python3 /tmp/lasting_caller.py")
+    try:
+        assert seated.type("31")[1] == "done"
+        run("chvt", 3)
+        wait_for(lambda: not seated.has("Active"), "the switch")
+        assert seated.type("32")[1] == "org.freedesktop.DBus.Error.AccessDenied"
+        run("chvt", 1)
+        wait_for(lambda: seated.has("Active"), "the switch back")
+        assert seated.type("33")[1] == "done"
+    finally:
+        run("chvt", 1)
+        seated.send("")
+    assert trace.values(LTC3220, 5) == [31, 33]
+
+
+def test_without_polkit_only_root_and_the_group_may(trace, seated):
+    run("systemctl", "mask", "--runtime", "--now", "polkit")
+    try:
+        assert seated.attempt("leddctl", "set", "notice", 25)[0] != 0
+        run("leddctl", "set", "notice", 26, user="member")
+        run("leddctl", "set", "notice", 27)
+    finally:
+        run("systemctl", "unmask", "--runtime", "polkit")
+    assert trace.values(LTC3220, 5) == [26, 27]
+    seated.run("leddctl", "set", "notice", 28)
+    assert level("notice") == 28

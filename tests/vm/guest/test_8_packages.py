@@ -1,0 +1,173 @@
+"""Upgrade and removal; then `make install` with uleds, and the move back to the package.
+
+Each scenario goes on from the one before.
+"""
+
+import os
+import subprocess
+from pathlib import Path
+
+from guest import (
+    BOARD_FILE,
+    KEYPAD,
+    LTC3220,
+    PANEL,
+    Trace,
+    attempt,
+    journal,
+    kernel_level,
+    kill_and_await_restart,
+    level,
+    main_pid,
+    run,
+    set_level,
+    unit,
+    wait_for,
+)
+
+CHECKOUT = Path(__file__).parents[3]
+[PACKAGE] = Path("/job/debs").glob("ledd_*.deb")
+BOARD = (Path(__file__).parent / "board.toml").read_text()
+SAVED = Path("/var/lib/ledd/levels.json")
+CHARGING = Path("/sys/class/leds/board:green:charging")
+# Hides the rule that gives every LED to the group input.
+BRIGHTNESSCTL_RULE = Path("/etc/udev/rules.d/90-brightnessctl.rules")
+APT = ("env", "DEBIAN_FRONTEND=noninteractive", "apt-get", "-y", "--no-install-recommends")
+UPOWER = ["org.freedesktop.UPower", "/org/freedesktop/UPower/KbdBacklight"]
+UPOWER += ["org.freedesktop.UPower.KbdBacklight"]
+
+
+def apt(*arguments):
+    return run(*APT, *arguments, timeout_s=900)
+
+
+def wait_for_keypad(trace, value):
+    wait_for(lambda: trace.registers(LTC3220).get(0x02) == value, f"level {value} on the chip")
+    assert level("keypad") == value
+
+
+def test_an_upgrade_keeps_the_board_the_levels_and_the_devices(tmp_path):
+    run("dpkg-deb", "--raw-extract", PACKAGE, tmp_path / "tree")
+    run("sed", "-i", "s/^Version: .*/&+1/", tmp_path / "tree/DEBIAN/control")
+    run("dpkg-deb", "-Znone", "--build", tmp_path / "tree", tmp_path / "newer.deb")
+    set_level("notice", 41)
+    pid, inode = main_pid(), PANEL.stat().st_ino
+    apt("install", tmp_path / "newer.deb")
+    assert main_pid() not in (0, pid)
+    assert (level("notice"), PANEL.stat().st_ino, BOARD_FILE.read_text()) == (41, inode, BOARD)
+
+
+def test_removal_keeps_the_board_and_the_levels():
+    set_level("notice", 42)
+    apt("remove", "ledd", "ledd-dkms")
+    assert unit("ActiveState") == "inactive"
+    wait_for(lambda: not PANEL.exists(), "the devices to go")
+    run("rmmod", "ledd_bridge")
+    assert attempt("modprobe", "ledd_bridge").returncode != 0
+    assert BOARD_FILE.read_text() == BOARD
+    assert '"notice"' in SAVED.read_text()
+
+
+def test_make_install_runs_with_neither_module():
+    wheels = {"PIP_NO_INDEX": "1", "PIP_FIND_LINKS": "/job/wheels"}
+    subprocess.run(["make", "-C", CHECKOUT, "install"], env=os.environ | wheels, check=True)
+    # The steps of docs/deployment.md.
+    run("systemd-sysusers")
+    run("sh", "-ec", "udevadm control --reload; udevadm trigger --settle", timeout_s=300)
+    run("sh", "-ec", "systemctl daemon-reload; systemctl reload dbus")
+    run("systemctl", "enable", "--now", "ledd")
+    assert "/usr/local/bin/ledd" in unit("ExecStart")
+    assert level("notice") == 42
+    warnings = " ".join(entry["MESSAGE"] for entry in journal("PRIORITY=4"))
+    assert "ledd-dkms" in warnings and "uleds" in warnings
+
+
+def test_make_install_lets_the_active_login_in(trace, seated):
+    seated.run("/usr/local/bin/leddctl", "set", "notice", 43)
+    assert trace.messages(LTC3220) == [(5, 43)]
+
+
+def test_uleds_is_taken_up_when_it_appears():
+    set_level("keypad", 40)
+    pid = main_pid()
+    BRIGHTNESSCTL_RULE.symlink_to("/dev/null")
+    run("udevadm", "control", "--reload")
+    run("insmod", "/opt/modules/uleds.ko")
+    wait_for(lambda: KEYPAD.exists() and kernel_level(KEYPAD) == 40, "the LED, with its level")
+    assert "/uleds/" in str(KEYPAD.resolve())
+    assert (main_pid(), level("keypad"), PANEL.exists()) == (pid, 40, False)
+    run("udevadm", "settle")
+    assert "systemd-backlight@" not in run("systemctl", "list-units", "--all", "--plain")
+
+
+def test_uleds_goes_on_from_a_level_set_over_dbus(trace):
+    set_level("keypad", 10)
+    run("brightnessctl", "-d", KEYPAD.name, "set", "+5")
+    wait_for_keypad(trace, 15)
+    # uleds passes on only changes, so this is lost unless the kernel has heard of the 50.
+    set_level("keypad", 50)
+    run("brightnessctl", "-d", KEYPAD.name, "set", "15")
+    wait_for_keypad(trace, 15)
+
+
+def test_uleds_serves_logind_and_upower_across_a_kill(trace, seated):
+    seated.set_brightness(KEYPAD, 23)
+    wait_for_keypad(trace, 23)
+    run("systemctl", "restart", "upower")
+    kill_and_await_restart()
+    run("busctl", "call", *UPOWER, "SetBrightness", "i", 44)
+    wait_for_keypad(trace, 44)
+
+
+def test_uleds_keeps_a_trigger(trace):
+    run("modprobe", "ledtrig-timer")
+    (CHARGING / "trigger").write_text("timer")
+    wait_for(lambda: len(trace.values(LTC3220, 0x07)) >= 6, "three blinks")
+    assert trace.values(LTC3220, 0x07)[:6] == [63, 0] * 3
+    assert "[timer]" in (CHARGING / "trigger").read_text()
+    (CHARGING / "trigger").write_text("none")
+    wait_for(lambda: trace.values(LTC3220, 0x07)[-1] == 0, "the LED to go dark")
+
+
+def test_uleds_shows_a_colour():
+    set_level("status", 0)
+    trace = Trace()
+    Path("/sys/class/leds/ledd:blue:status/brightness").write_text("255")
+    wait_for(lambda: trace.messages(LTC3220) == [(0x0B, 63)], "blue")
+    Path("/sys/class/leds/ledd:blue:status/brightness").write_text("0")
+    wait_for(lambda: trace.values(LTC3220, 0x0B) == [63, 0], "dark")
+
+
+def test_uleds_leaves_the_brightness_file_to_a_group_that_another_rule_chose():
+    BRIGHTNESSCTL_RULE.unlink()
+    run("udevadm", "control", "--reload")
+    run("usermod", "-aG", "input", "ledd")
+    try:
+        run("systemctl", "stop", "ledd")
+        wait_for(lambda: not KEYPAD.exists(), "the LED to go")
+        set_level("keypad", 19)
+        wait_for(lambda: kernel_level(KEYPAD) == 19, "the kernel to show the level")
+        assert (KEYPAD / "brightness").group() == "input"
+    finally:
+        run("gpasswd", "--delete", "ledd", "input")
+
+
+def test_the_move_to_the_package_keeps_the_board_and_the_levels():
+    set_level("notice", 45)
+    too_soon = attempt(*APT, "install", PACKAGE, timeout_s=900)
+    assert too_soon.returncode != 0
+    assert "make uninstall PREFIX=/usr/local" in too_soon.stdout + too_soon.stderr
+    assert level("notice") == 45
+
+    run("systemctl", "stop", "ledd")
+    run("make", "-C", CHECKOUT, "uninstall")
+    apt("install", PACKAGE)
+    assert (unit("ActiveState"), unit("UnitFileState")) == ("active", "enabled")
+    assert "path=/usr/bin/ledd" in unit("ExecStart")
+    assert (level("notice"), BOARD_FILE.read_text()) == (45, BOARD)
+
+
+def test_a_purge_takes_the_levels_but_not_the_board():
+    apt("purge", "ledd")
+    assert not SAVED.parent.exists()
+    assert BOARD_FILE.read_text() == BOARD
