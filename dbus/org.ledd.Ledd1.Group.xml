@@ -123,5 +123,15 @@
     <property name="Requests" type="a(usys)" access="read">
       <annotation name="org.qtproject.QtDBus.QtTypeName" value="QList&lt;LeddRequest&gt;"/>
     </property>
+    <!-- The peak level of each live request that has the option at_most, by id. -->
+    <property name="AtMost" type="a{uu}" access="read">
+      <annotation name="org.qtproject.QtDBus.QtTypeName" value="QMap&lt;uint,uint&gt;"/>
+      <annotation name="org.freedesktop.DBus.Property.EmitsChangedSignal" value="false"/>
+    </property>
+    <!-- The ids of the live requests that last until they are stopped. -->
+    <property name="Endless" type="au" access="read">
+      <annotation name="org.qtproject.QtDBus.QtTypeName" value="QList&lt;uint&gt;"/>
+      <annotation name="org.freedesktop.DBus.Property.EmitsChangedSignal" value="false"/>
+    </property>
   </interface>
 </node>

@@ -22,7 +22,7 @@ from .service.manager import manager_interface
 from .service.objects import publish
 from .system.kernel.devices import KernelDevices
 from .system.notify import Notifier
-from .system.sleep import follow_sleep
+from .system.power import follow_logind, is_shutting_down
 
 if TYPE_CHECKING:
     from .system.saving import Saver
@@ -113,7 +113,7 @@ class Daemon:
         try:
             await self._publish()
             self._notifier.ready()
-            self._spawn(follow_sleep(self._board, session=self._settings.session))
+            self._spawn(follow_logind(self._board, session=self._settings.session))
             self._spawn(self._reload_on_hangup(hangups))
             log.info("ready with %d chips and %d groups", len(config.chips), len(config.groups))
             await asyncio.wait([stop, self._connection.lost], return_when=asyncio.FIRST_COMPLETED)
@@ -128,9 +128,11 @@ class Daemon:
     async def _stop(self) -> bool:
         self._notifier.stopping()
         self._is_stopping = True
+        self._board.end_strobes()
+        powers_off = not self._connection.lost.done() and await is_shutting_down(self._connection)
         self._connection.stream.pause("stopping", True)
         async with self._reloading:
-            is_safe = await self._board.close()
+            is_safe = await self._board.close(powers_off=powers_off)
         if not is_safe:
             log.error("a flash may still be on: its chip does not answer")
         if self._saver:

@@ -13,6 +13,7 @@
 
 #define REAL_TIME_PRIORITY 10
 #define STACK_BYTES (256 * 1024)
+#define KERNEL_ENOTSUPP 524 /* which some drivers let out */
 
 void adapter_unlock(struct ledd_adapter *adapter)
 {
@@ -43,21 +44,43 @@ static void record_trace(struct ledd_chip *chip, const struct ledd_transfer *tra
     adapter->owes_event = true;
 }
 
-int adapter_transfer(struct ledd_chip *chip, struct ledd_transfer *transfer)
+/* Whatever the error, the adapter may be one that refuses batches, or only long ones. Returns
+ * whether it has said so. */
+static bool note_batch(struct ledd_chip *chip, unsigned length, int error)
+{
+    bool is_refusal = error == EOPNOTSUPP || error == EINVAL || error == KERNEL_ENOTSUPP;
+    if (!error && length >= chip->failed_batch_length)
+        chip->batch_failures = 0;
+    if (!error)
+        return false;
+    chip->failed_batch_length = length;
+    chip->single_frames_left = BIT(earlier(chip->batch_failures + 4 * is_refusal, 10));
+    chip->batch_failures++;
+    return is_refusal;
+}
+
+int adapter_transfer(struct ledd_chip *chip, struct ledd_transfer *transfer,
+                     struct guard_request *request)
 {
     struct ledd_adapter *adapter = chip->adapter;
     bool writes = !transfer->messages[transfer->count - 1].read;
     adapter->expected_ns = adapter->clock_ns();
     adapter_unlock(adapter);
-    int error = adapter->transfer(&adapter->link, transfer);
+    int error =
+        request ? guard_call(&chip->guard, request) : adapter->transfer(&adapter->link, transfer);
     pthread_mutex_lock(&adapter->lock);
 
+    if (request && error == ETIME) {
+        /* A lost guard may have written all the same. */
+        chip_want_resync(chip, RESYNC_RESEND);
+        chip->strobe_cancelled = true;
+        chip->report.strobe_cut |= chip->guard.is_lost;
+        return EINTR;
+    }
     if (adapter->traces)
         record_trace(chip, transfer, error);
-    if (writes && transfer->count > 1 && (error == EOPNOTSUPP || error == EINVAL)) {
-        /* This adapter takes no batches after all, and may have latched a part of this one. */
-        adapter->refuses_batches = true;
-        adapter->link.batches = false;
+    if (writes && transfer->count > 1 && note_batch(chip, transfer->count, error)) {
+        /* It may have latched a part of this one. */
         chip_want_resync(chip, RESYNC_RESEND);
         return EINTR;
     }
@@ -94,12 +117,24 @@ static bool has_caller(const struct ledd_chip *chip)
     return chip->seqno > later(chip->report.written_seqno, chip->report.failed_seqno);
 }
 
+/* A flash chip that has died owes its "off" write for ever, and must not stop the others. */
+static bool has_strobe(const struct ledd_adapter *adapter)
+{
+    for (const struct ledd_chip *chip = adapter->chips; chip; chip = chip->next)
+        if (chip->strobe_state != STROBE_NONE && chip->report.online)
+            return true;
+    return false;
+}
+
 /* The longest wait goes first. A waiting caller goes before that, but only every other turn. */
 static struct ledd_chip *next_in_turn(struct ledd_adapter *adapter, int64_t now_ns, int64_t *due_ns)
 {
     struct ledd_chip *oldest = NULL, *called = NULL;
     *due_ns = LEDD_NEVER;
     for (struct ledd_chip *chip = adapter->chips; chip; chip = chip->next) {
+        /* A transfer to a failing chip may hold the bus for seconds, past the flash's end. */
+        if (chip->failures && chip->strobe_state == STROBE_NONE && has_strobe(adapter))
+            continue;
         int64_t chip_ns = chip_due_ns(chip);
         /* Its steps may be long overdue, but it has waited only since its last turn. */
         if (chip_ns <= now_ns)
@@ -124,7 +159,6 @@ static void switch_link(struct ledd_adapter *adapter)
     if (adapter->link.fd >= 0)
         close(adapter->link.fd);
     adapter->link = adapter->next_link;
-    adapter->link.batches &= !adapter->refuses_batches;
     adapter->has_next_link = false;
     for (struct ledd_chip *chip = adapter->chips; chip; chip = chip->next) {
         if (!chip->seqno || !(returns || adapter->link.fd < 0))
@@ -259,7 +293,7 @@ bool ledd_adapter_take_report(struct ledd_adapter *adapter, struct ledd_report *
     if (chip) {
         *report = chip->report;
         chip->has_report = chip->report.lost_power = chip->report.strobe_ended = false;
-        chip->report.faults = 0;
+        chip->report.faults = chip->report.stale_faults = 0;
     }
     if (chip && chip->dirty_since_ns != LEDD_NEVER)
         adapter_unlock_and_wake(adapter);

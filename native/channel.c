@@ -10,7 +10,7 @@ static bool field_fits(struct ledd_field field) { return field.shift + field.wid
 
 bool channel_spec_is_valid(const struct ledd_channel_spec *spec)
 {
-    if (!field_fits(spec->high) || !field_fits(spec->low))
+    if (!field_fits(spec->high) || !field_fits(spec->low) || !field_fits(spec->mirror))
         return false;
     /* With no level bits an output is a switch. */
     unsigned width = spec->high.width + spec->low.width;

@@ -1,5 +1,6 @@
 /* A chip's state, and the calls that change it. The adapter's thread does the writing. */
 #include <errno.h>
+#include <fcntl.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -15,13 +16,13 @@ static bool spec_is_valid(const struct ledd_chip_spec *spec)
         (spec->framed && (slots != 3 || spec->readable)) ||
         (spec->flash_slot >= slots && spec->flash_slot != LEDD_NO_SLOT) ||
         (spec->quick_slot >= slots && spec->quick_slot != LEDD_NO_SLOT) ||
-        !is_time(spec->refresh_ns) || !is_time(spec->poll_ns) ||
+        !is_time(spec->refresh_ns) || !is_time(spec->poll_ns) || !is_time(spec->boost_gap_ns) ||
         (spec->readable && !spec->poll_ns))
         return false;
     for (unsigned i = 0; i < spec->channel_count; i++) {
         const struct ledd_channel_spec *channel = &spec->channels[i];
         if (!channel_spec_is_valid(channel) || channel->high.slot >= slots ||
-            channel->low.slot >= slots)
+            channel->low.slot >= slots || channel->mirror.slot >= slots)
             return false;
     }
     for (unsigned i = 0; i < spec->setup_count; i++)
@@ -43,7 +44,10 @@ struct ledd_chip *ledd_chip_new(struct ledd_adapter *adapter, uint32_t id,
                                .step_due_ns = LEDD_NEVER,
                                .poll_due_ns = LEDD_NEVER,
                                .refresh_due_ns = LEDD_NEVER,
+                               .guard = {.fd = -1},
                                .report = {.chip_id = id, .online = true}};
+    for (uint8_t i = 0; i < spec->channel_count; i++)
+        chip->channels[i].leader = i;
     pthread_mutex_lock(&adapter->lock);
     struct ledd_chip **last = &adapter->chips;
     while (*last)
@@ -61,6 +65,7 @@ void chip_destroy(struct ledd_chip *chip)
     *link = chip->next;
     for (unsigned i = 0; i < chip->spec.channel_count; i++)
         track_release(chip->channels[i].track);
+    guard_close(&chip->guard);
     free(chip);
 }
 
@@ -112,6 +117,11 @@ int64_t chip_sleeps_ns(const struct ledd_chip *chip)
         sleeps_ns = later(sleeps_ns, arrives_ns + margin_ns);
     }
     return sleeps_ns;
+}
+
+bool chip_takes_batches(const struct ledd_chip *chip)
+{
+    return chip->adapter->link.batches && !chip->single_frames_left;
 }
 
 /* Lets go of the lock. */
@@ -190,8 +200,13 @@ int64_t ledd_chip_submit(struct ledd_chip *chip, const struct ledd_change *chang
             track_release(tracks[i]);
         return error;
     }
-    for (size_t i = 0; i < count; i++)
+    for (size_t i = 0; i < count; i++) {
+        size_t first = changes[i].timeline ? 0 : i;
+        while (changes[first].timeline != changes[i].timeline)
+            first++;
         channel_assign(&chip->channels[changes[i].channel], &changes[i], tracks[i]);
+        chip->channels[changes[i].channel].leader = changes[first].channel;
+    }
     for (unsigned slot = 0; settings && slot < chip->spec.register_count; slot++)
         chip->spec.registers[slot].setting = settings[slot];
     return issue_seqno(chip);
@@ -209,7 +224,7 @@ int64_t ledd_chip_resend(struct ledd_chip *chip, bool set_up)
     return seqno;
 }
 
-int64_t ledd_chip_strobe(struct ledd_chip *chip, const struct ledd_strobe *strobe)
+int64_t ledd_chip_strobe(struct ledd_chip *chip, const struct ledd_strobe *strobe, int guard_fd)
 {
     if (strobe->duration_ns <= 0 || strobe->duration_ns >= MAX_STROBE_NS)
         return -EINVAL;
@@ -217,11 +232,14 @@ int64_t ledd_chip_strobe(struct ledd_chip *chip, const struct ledd_strobe *strob
     int refusal = chip->strobe_state != STROBE_NONE ? -EBUSY : 0;
     if (chip->spec.flash_slot == LEDD_NO_SLOT || !strobe->mask[chip->spec.flash_slot])
         refusal = -EINVAL;
+    if (!refusal && guard_fd >= 0 && (chip->guard.fd = fcntl(guard_fd, F_DUPFD_CLOEXEC, 0)) < 0)
+        refusal = -errno;
     if (refusal) {
         pthread_mutex_unlock(&chip->adapter->lock);
         return refusal;
     }
     chip->strobe = *strobe;
+    chip->guard.is_lost = false;
     chip->strobe_state = STROBE_WANTED;
     chip->strobe_cancelled = chip->report.strobe_lit = chip->report.strobe_cut = false;
     chip->report.strobe_on_ns = chip->report.strobe_off_ns = 0;

@@ -42,6 +42,7 @@ struct channel {
     struct ledd_offload offload;
     uint16_t rest_code;
     int64_t due_ns;
+    uint8_t leader; /* the first of the channels that play its timeline */
     uint16_t code; /* wanted, as of the last update */
     uint8_t mode_bits;
     bool moving;
@@ -64,6 +65,32 @@ int64_t channel_arrives_ns(const struct channel *channel, const struct ledd_chan
 bool channel_spec_is_valid(const struct ledd_channel_spec *spec);
 bool change_is_valid(const struct ledd_change *change, const struct ledd_channel_spec *spec);
 
+/* ---- guard_link.c: the engine's end of the socket to a flash guard ---- */
+
+/* The guard makes `transfer`, unless the deadline has passed. From then on it owes the messages
+ * of `off` at that deadline. With none, it owes nothing once `transfer` has succeeded. */
+struct guard_request {
+    int64_t serial;
+    int64_t deadline_ns;
+    struct ledd_transfer transfer; /* may be empty */
+    struct ledd_transfer off;
+};
+
+struct guard_reply {
+    int64_t serial;
+    int64_t error; /* ETIME if the deadline had passed */
+};
+
+struct guard_link {
+    int fd; /* -1 for none */
+    bool is_lost;
+    int64_t serial;
+};
+
+/* Returns 0 or an errno. A guard that has gone or stays silent is marked as lost. */
+int guard_call(struct guard_link *guard, struct guard_request *request);
+void guard_close(struct guard_link *guard);
+
 /* ---- chip.c: a chip's state, and the calls that change it ---- */
 
 enum resync { RESYNC_NONE, RESYNC_RESEND, RESYNC_SET_UP };
@@ -81,6 +108,11 @@ struct ledd_chip {
     enum resync resync;
     bool awake;
 
+    /* After a batch fails, frames go as single transfers: for longer each time that one does. */
+    unsigned single_frames_left;
+    unsigned batch_failures;
+    unsigned failed_batch_length;
+
     int64_t seqno;
     int64_t dirty_since_ns; /* LEDD_NEVER when no frame is owed */
     int64_t served_ns;
@@ -96,9 +128,12 @@ struct ledd_chip {
     struct ledd_strobe strobe;
     int64_t strobe_end_ns; /* moves on while the "off" write keeps failing */
     bool strobe_cancelled;
+    uint8_t unstrobed[LEDD_MAX_REGISTERS]; /* of the last frame */
+    struct guard_link guard;
 
     struct ledd_report report;
     bool has_report;
+    uint8_t unjudged_faults;
     uint64_t writes;
     uint64_t errors;
     bool freed; /* while its thread was serving it */
@@ -109,11 +144,13 @@ void chip_post_report(struct ledd_chip *chip);
 void chip_go_offline(struct ledd_chip *chip, int error);
 void chip_want_resync(struct ledd_chip *chip, enum resync resync);
 int64_t chip_sleeps_ns(const struct ledd_chip *chip);
+bool chip_takes_batches(const struct ledd_chip *chip);
 
 /* ---- frame.c: the registers that a chip should hold, and a safe order to write them ---- */
 
 struct frame {
     uint8_t registers[LEDD_MAX_REGISTERS];
+    uint8_t unstrobed[LEDD_MAX_REGISTERS]; /* as they should be left when a strobe ends */
     uint16_t codes[LEDD_MAX_CHANNELS];
     uint8_t mode_bits[LEDD_MAX_CHANNELS];
     uint32_t falling_slots;
@@ -136,8 +173,7 @@ struct plan {
 };
 
 void frame_compose(struct ledd_chip *chip, int64_t now_ns, struct frame *frame);
-void frame_plan(const struct ledd_chip *chip, const struct frame *frame, bool batches,
-                struct plan *plan);
+void frame_plan(const struct ledd_chip *chip, const struct frame *frame, struct plan *plan);
 void plan_set_up(const struct ledd_chip *chip, struct plan *plan);
 void plan_flash_off(const struct ledd_chip *chip, struct plan *plan);
 
@@ -148,6 +184,7 @@ int64_t chip_flash_off_due_ns(const struct ledd_chip *chip);
 void serve_frame(struct ledd_chip *chip);
 void serve_flash_off(struct ledd_chip *chip);
 int poll_before_frame(struct ledd_chip *chip, const struct frame *frame, enum resync *resync);
+int poll_after_set_up(struct ledd_chip *chip);
 
 /* ---- transport.c: bytes to a descriptor ---- */
 
@@ -181,7 +218,6 @@ struct ledd_adapter {
     struct link link;
     struct link next_link;
     bool has_next_link;
-    bool refuses_batches;
 
     struct ledd_chip *chips;
     struct ledd_chip *serving;
@@ -198,8 +234,10 @@ struct ledd_adapter {
 struct ledd_adapter *adapter_create(int event_fd, bool traces);
 /* With the lock held: serves one chip if any is due. Returns when to be called again. */
 int64_t adapter_run(struct ledd_adapter *adapter);
-/* With the lock held, which it lets go meanwhile. Returns 0 or an errno. */
-int adapter_transfer(struct ledd_chip *chip, struct ledd_transfer *transfer);
+/* With the lock held, which it lets go meanwhile. Returns 0 or an errno. With a `request` that
+ * holds the transfer, the chip's guard makes it. */
+int adapter_transfer(struct ledd_chip *chip, struct ledd_transfer *transfer,
+                     struct guard_request *request);
 bool adapter_owes_flash_off(const struct ledd_adapter *adapter, const struct ledd_chip *except);
 /* Both also write the eventfd, if there is a report. */
 void adapter_unlock(struct ledd_adapter *adapter);

@@ -2,6 +2,8 @@
  * the way gives more light than the state before or after. */
 #include "core.h"
 
+#define SINGLE_WRITE_NS 300000 /* at 100 kHz */
+
 static void put_field(struct frame *frame, struct ledd_field field, unsigned value)
 {
     uint8_t mask = (uint8_t)((BIT(field.width) - 1) << field.shift);
@@ -26,6 +28,7 @@ static void compose_channel(struct ledd_chip *chip, unsigned index, struct frame
     frame->mode_bits[index] = code ? channel->mode_bits : 0;
 
     put_field(frame, spec->high, (unsigned)code >> spec->low.width);
+    put_field(frame, spec->mirror, code);
     if (code)
         frame->registers[spec->high.slot] |= spec->lit_bits ? spec->lit_bits : channel->mode_bits;
     uint32_t slots = BIT(spec->high.slot);
@@ -37,30 +40,79 @@ static void compose_channel(struct ledd_chip *chip, unsigned index, struct frame
     }
     if (code < channel->written_code)
         frame->falling_slots |= slots;
-    if (code || channel->moving || (spec->slope_ns && channel->written_code))
+    /* An output with no level bits may have no other way to go dark than the chip's shutdown. */
+    if (code || (channel->moving && spec->high.width) || (spec->slope_ns && channel->written_code))
         frame->awake = true;
+}
+
+static void step_no_later(struct channel *channel, const struct channel *other)
+{
+    if (other->due_ns < channel->due_ns || (other->due_ns == channel->due_ns && !other->mid_ramp)) {
+        channel->due_ns = other->due_ns;
+        channel->mid_ramp = other->mid_ramp;
+    }
+}
+
+/* The channels of one timeline all step when the first is due, so a group keeps its hue. */
+static void update_channels(struct ledd_chip *chip, int64_t now_ns)
+{
+    struct channel *first = chip->channels, *end = first + chip->spec.channel_count;
+    for (struct channel *channel = first; channel < end; channel++)
+        channel_update(channel, &chip->spec.channels[channel - first], now_ns);
+    for (struct channel *channel = first; channel < end; channel++)
+        step_no_later(&first[channel->leader], channel);
+    for (struct channel *channel = first; channel < end; channel++)
+        step_no_later(channel, &first[channel->leader]);
+}
+
+/* Each write sends an automatic pump back to 1x, where the LEDs of a low battery stay dark until
+ * it has stepped up again. Returns whether the next write would come too soon for that. */
+static bool starves_pump(const struct ledd_chip *chip, int64_t now_ns)
+{
+    int64_t next_ns = LEDD_NEVER, writing_ns = 0;
+    for (unsigned i = 0; i < chip->spec.channel_count; i++) {
+        const struct channel *channel = &chip->channels[i];
+        if (!channel->moving || channel->offload.mode_bits)
+            continue;
+        next_ns = earlier(next_ns, channel->due_ns);
+        writing_ns += chip->spec.framed || chip->adapter->link.batches ? 0 : SINGLE_WRITE_NS;
+    }
+    /* A strobe has no time to lose to any write but its first. */
+    if (chip->strobe_state != STROBE_NONE)
+        return chip->strobe_state == STROBE_BURNING || next_ns != LEDD_NEVER;
+    return next_ns - earlier(now_ns, chip->step_due_ns) < chip->spec.boost_gap_ns + 4 * writing_ns;
 }
 
 void frame_compose(struct ledd_chip *chip, int64_t now_ns, struct frame *frame)
 {
     const struct ledd_chip_spec *spec = &chip->spec;
     *frame = (struct frame){.strobes = chip->strobe_state != STROBE_NONE};
-    frame->awake = frame->strobes || (chip->awake && now_ns < chip_sleeps_ns(chip));
+    frame->awake = chip->awake && now_ns < chip_sleeps_ns(chip);
     for (unsigned slot = 0; slot < spec->register_count; slot++)
         frame->registers[slot] = spec->registers[slot].setting;
 
+    update_channels(chip, now_ns);
+    bool moves = frame->strobes;
     for (unsigned i = 0; i < spec->channel_count; i++) {
-        channel_update(&chip->channels[i], &spec->channels[i], now_ns);
         compose_channel(chip, i, frame);
+        moves |= chip->channels[i].moving;
     }
+    bool boosts = spec->boost_gap_ns && starves_pump(chip, now_ns);
     for (unsigned slot = 0; slot < spec->register_count; slot++) {
         const struct ledd_register *reg = &spec->registers[slot];
-        uint8_t *value = &frame->registers[slot];
+        uint8_t value = frame->registers[slot];
+        frame->unstrobed[slot] =
+            frame->awake ? value : merge_bits(value, reg->shutdown_mask, reg->shutdown_bits);
+        value |= moves ? reg->moving_bits : 0;
+        value |= boosts && !(value & reg->boost_mask) ? reg->boost_bits : 0;
         if (frame->strobes)
-            *value = merge_bits(*value, chip->strobe.mask[slot], chip->strobe.bits[slot]);
-        else if (!frame->awake)
-            *value = merge_bits(*value, reg->shutdown_mask, reg->shutdown_bits);
+            value = merge_bits(value, chip->strobe.mask[slot], chip->strobe.bits[slot]);
+        frame->registers[slot] = frame->awake || frame->strobes ? value : frame->unstrobed[slot];
     }
+    frame->awake |= frame->strobes;
+    /* That write starts the strobe's clock, also if the torch has the same code. */
+    if (chip->strobe_state == STROBE_WANTED && spec->registers[spec->flash_slot].flags & LEDD_LEVEL)
+        frame->latch_slots |= BIT(spec->flash_slot);
 }
 
 static struct planned_write *add_write(struct plan *plan, unsigned slot, uint8_t value)
@@ -175,8 +227,7 @@ static bool plan_quick_write(const struct ledd_chip *chip, const struct frame *f
     return true;
 }
 
-void frame_plan(const struct ledd_chip *chip, const struct frame *frame, bool batches,
-                struct plan *plan)
+void frame_plan(const struct ledd_chip *chip, const struct frame *frame, struct plan *plan)
 {
     struct survey survey = survey_frame(chip, frame);
     uint32_t all = UINT32_MAX >> (32 - chip->spec.register_count);
@@ -189,7 +240,7 @@ void frame_plan(const struct ledd_chip *chip, const struct frame *frame, bool ba
     }
     if (!chip->spec.readable && chip->known_slots != all) {
         plan_full_sync(chip, frame, &survey, plan);
-    } else if (batches || !plan_quick_write(chip, frame, &survey, plan)) {
+    } else if (chip_takes_batches(chip) || !plan_quick_write(chip, frame, &survey, plan)) {
         uint32_t controls = survey.stale & ~survey.levels;
         uint32_t levels = survey.stale & survey.levels;
         add_slots(chip, frame, controls, plan);
@@ -215,23 +266,22 @@ void plan_set_up(const struct ledd_chip *chip, struct plan *plan)
     }
 }
 
-static void add_unstrobed(const struct ledd_chip *chip, unsigned slot, struct plan *plan)
-{
-    add_write(plan, slot,
-              merge_bits(chip->attempted[slot], chip->strobe.mask[slot],
-                         chip->spec.registers[slot].setting));
-}
-
-/* The fewest bytes that end the flash. LEDs that it dimmed come back in the next frame. */
+/* The fewest bytes that end the flash, and leave no pump forced and no dark chip on. LEDs that it
+ * dimmed come back in the next frame. */
 void plan_flash_off(const struct ledd_chip *chip, struct plan *plan)
 {
     const struct ledd_chip_spec *spec = &chip->spec;
     begin_plan(plan);
     if (!spec->framed)
-        add_unstrobed(chip, spec->flash_slot, plan);
+        add_write(plan, spec->flash_slot, chip->unstrobed[spec->flash_slot]);
     for (unsigned slot = 0; slot < spec->register_count; slot++) {
-        bool selects_flash = chip->strobe.mask[slot] & spec->registers[slot].trigger_mask;
-        if (spec->framed || (selects_flash && slot != spec->flash_slot))
-            add_unstrobed(chip, slot, plan);
+        const struct ledd_register *reg = &spec->registers[slot];
+        uint8_t fire_mask = chip->strobe.mask[slot] & reg->trigger_mask;
+        uint8_t mask = fire_mask | reg->boost_mask | reg->shutdown_mask;
+        uint8_t value = merge_bits(chip->attempted[slot], mask, chip->unstrobed[slot]);
+        if (spec->framed)
+            add_write(plan, slot, chip->unstrobed[slot]);
+        else if (slot != spec->flash_slot && (fire_mask || value != chip->attempted[slot]))
+            add_write(plan, slot, value);
     }
 }

@@ -35,6 +35,9 @@ struct ledd_register {
     uint8_t trigger_mask; /* bits that start something: they change last, after a STOP */
     uint8_t shutdown_mask;  /* bits that take shutdown_bits while nothing is lit or about to be */
     uint8_t shutdown_bits;
+    uint8_t moving_bits;    /* set while an effect or a strobe runs */
+    uint8_t boost_mask;     /* the pump's mode; 0 in `setting` is automatic */
+    uint8_t boost_bits;     /* force the pump while writes would keep it from stepping up */
 };
 
 struct ledd_field {
@@ -50,6 +53,7 @@ struct ledd_channel_spec {
     uint8_t lit_bits;      /* set in `high`'s register while the code is not 0 */
     int64_t slope_ns;      /* the chip's own time for each code, or 0 */
     int64_t min_step_ns;   /* a ramp skips codes rather than write more often */
+    struct ledd_field mirror; /* optional: holds the code too, but for a strobe */
 };
 
 struct ledd_write {
@@ -68,6 +72,7 @@ struct ledd_chip_spec {
     uint8_t quick_slot; /* where quick write is switched on, or LEDD_NO_SLOT */
     uint8_t quick_mask;
     int64_t refresh_ns; /* resend everything this often, or 0 */
+    int64_t boost_gap_ns; /* writes that are closer than this starve an automatic pump */
 
     bool readable; /* the rest applies only then */
     uint8_t id_address;
@@ -130,13 +135,14 @@ struct ledd_report {
     int64_t written_seqno; /* the newest that reached the chip */
     int64_t failed_seqno;  /* the newest that was given up */
     bool online;
-    int error;        /* why it is offline; EMEDIUMTYPE for a wrong ID */
+    int error;        /* why it is offline; EMEDIUMTYPE: a wrong ID; EADDRINUSE: a driver has it */
     uint8_t found_id;
     uint8_t faults;   /* every flag that was read since the last report */
+    uint8_t stale_faults; /* those that were raised before a set-up */
     bool lost_power;
     bool strobe_ended;
     bool strobe_lit;  /* of the latest strobe, as are the next three */
-    bool strobe_cut;  /* because the chip had to be set up again */
+    bool strobe_cut;  /* because the chip had to be set up again, or its guard was lost */
     int64_t strobe_on_ns;
     int64_t strobe_off_ns;
 };
@@ -198,12 +204,14 @@ struct ledd_chip *ledd_chip_new(struct ledd_adapter *adapter, uint32_t id,
                                 const struct ledd_chip_spec *spec);
 /* New limits for the same registers and channels. Settings stay, to change with the levels. */
 int ledd_chip_respecify(struct ledd_chip *chip, const struct ledd_chip_spec *spec);
-/* Applies all changes at one instant. `settings` has a byte for each slot, or is NULL. */
+/* Applies all changes at one instant. Those that point to one timeline step together.
+ * `settings` has a byte for each slot, or is NULL. */
 int64_t ledd_chip_submit(struct ledd_chip *chip, const struct ledd_change *changes, size_t count,
                          const uint8_t *settings);
 /* Sends the whole state again; with set_up, through the set-up sequence. */
 int64_t ledd_chip_resend(struct ledd_chip *chip, bool set_up);
-int64_t ledd_chip_strobe(struct ledd_chip *chip, const struct ledd_strobe *strobe);
+/* guard_fd is the socket of a ledd-guard, which then makes the strobe's writes; or -1. */
+int64_t ledd_chip_strobe(struct ledd_chip *chip, const struct ledd_strobe *strobe, int guard_fd);
 void ledd_chip_end_strobe(struct ledd_chip *chip);
 /* Marks the chip offline although its transfer has not returned. */
 void ledd_chip_give_up(struct ledd_chip *chip, int error);

@@ -10,7 +10,7 @@ static int read_register(struct ledd_chip *chip, uint8_t address, uint8_t *value
                                      .messages = {{false, 1, {address}}, {true, 1, {0}}}};
     if (adapter_owes_flash_off(chip->adapter, NULL))
         return EINTR;
-    int error = adapter_transfer(chip, &transfer);
+    int error = adapter_transfer(chip, &transfer, NULL);
     *value = transfer.messages[1].data[0];
     return error;
 }
@@ -31,14 +31,20 @@ static int compare(struct ledd_chip *chip, uint8_t flag, const uint8_t *expected
     return 0;
 }
 
-static int read_faults(struct ledd_chip *chip)
+static void report_flags(struct ledd_chip *chip, uint8_t *reported, uint8_t flags)
 {
-    uint8_t faults;
-    int error = read_register(chip, chip->spec.fault_address, &faults);
-    if (!error && faults) {
-        chip->report.faults |= faults;
+    *reported |= flags;
+    if (flags)
         chip_post_report(chip);
-    }
+}
+
+/* Until now it may have run as it powers up, with strings on that are not fitted. */
+int poll_after_set_up(struct ledd_chip *chip)
+{
+    uint8_t flags;
+    int error = read_register(chip, chip->spec.fault_address, &flags);
+    report_flags(chip, &chip->report.stale_faults, chip->unjudged_faults | (error ? 0 : flags));
+    chip->unjudged_faults = 0;
     return error;
 }
 
@@ -117,12 +123,20 @@ int poll_before_frame(struct ledd_chip *chip, const struct frame *frame, enum re
     /* Any call to a dark chip looks: if it lost power, a set to 0 must put it out. */
     bool is_called = chip->seqno != chip->report.written_seqno;
     bool looks = !chip->awake && (frame->awake || is_called);
+    bool is_last_poll = polls && !frame->awake && *resync == RESYNC_RESEND;
 
-    if (*resync == RESYNC_NONE && (polls || looks)) {
+    if (is_last_poll || (*resync == RESYNC_NONE && (polls || looks))) {
         bool kept_power;
-        if ((polls && (error = read_faults(chip))) ||
-            (error = compare(chip, LEDD_CANARY, chip->written, &kept_power)))
+        uint8_t flags = 0;
+        if (polls && (error = read_register(chip, chip->spec.fault_address, &flags)))
             return error;
+        /* Reading cleared the flags. They are faults only if it was still set up by us. */
+        chip->unjudged_faults |= flags;
+        if ((error = compare(chip, LEDD_CANARY, chip->written, &kept_power)))
+            return error;
+        report_flags(chip, kept_power ? &chip->report.faults : &chip->report.stale_faults,
+                     chip->unjudged_faults);
+        chip->unjudged_faults = 0;
         chip->poll_due_ns = now_ns + chip->spec.poll_ns;
         if (!kept_power) {
             *resync = RESYNC_SET_UP;

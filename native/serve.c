@@ -3,6 +3,7 @@
  * The lock is let go during each transfer, so a turn works from its own frame and plan.
  * EINTR here means that the turn gave way, and is no fault of the chip. */
 #include <errno.h>
+#include <string.h>
 
 #include "core.h"
 
@@ -12,6 +13,8 @@
 #define OFFLINE_RETRY_NS (50 * MS_NS)
 #define MAX_RETRY_NS (5000 * MS_NS)
 #define MAX_FLASH_RETRY_NS (10 * MS_NS)
+/* The guard leaves the end to the engine for this long, so that a short strobe is lit whole. */
+#define GUARD_GRACE_NS (20 * MS_NS)
 
 int64_t chip_due_ns(const struct ledd_chip *chip)
 {
@@ -60,7 +63,7 @@ static void note_failure(struct ledd_chip *chip, int error)
 
 /* Fills the transfer from the plan's writes at `first`, and returns where the next begins. */
 static unsigned gather(const struct ledd_chip *chip, const struct plan *plan, unsigned first,
-                       struct ledd_transfer *transfer)
+                       bool batches, struct ledd_transfer *transfer)
 {
     const struct planned_write *writes = plan->writes;
     transfer->address = chip->spec.address;
@@ -76,7 +79,7 @@ static unsigned gather(const struct ledd_chip *chip, const struct plan *plan, un
         transfer->messages[transfer->count++] =
             (struct ledd_message){false, 2, {address, writes[next].value}};
         next++;
-    } while (next < plan->count && chip->adapter->link.batches && !writes[next].stop_before &&
+    } while (next < plan->count && batches && !writes[next].stop_before &&
              transfer->count < LEDD_MAX_REGISTERS);
     return next;
 }
@@ -92,6 +95,44 @@ static void remember(struct ledd_chip *chip, const struct planned_write *write)
 
 enum purpose { FOR_LEVELS, FOR_STROBE, FOR_FLASH_OFF };
 
+static int send_through_guard(struct ledd_chip *chip, struct ledd_transfer *transfer,
+                              int64_t end_ns, bool stays_on_guard)
+{
+    struct guard_request request = {.deadline_ns = end_ns + GUARD_GRACE_NS, .transfer = *transfer};
+    if (stays_on_guard) {
+        struct plan off;
+        plan_flash_off(chip, &off);
+        gather(chip, &off, 0, true, &request.off);
+    }
+    return adapter_transfer(chip, transfer, &request);
+}
+
+/* The engine never depends on its guard to end a flash. */
+static int send_flash_off(struct ledd_chip *chip, struct ledd_transfer *transfer, bool is_last)
+{
+    struct ledd_adapter *adapter = chip->adapter;
+    if (!chip->guard.is_lost && !send_through_guard(chip, transfer, adapter->clock_ns(), !is_last))
+        return 0;
+    int error = adapter_transfer(chip, transfer, NULL);
+    if (!error && is_last) {
+        struct guard_request stand_down = {.deadline_ns = adapter->clock_ns()};
+        adapter_unlock(adapter);
+        guard_call(&chip->guard, &stand_down);
+        pthread_mutex_lock(&adapter->lock);
+    }
+    return error;
+}
+
+static int send_transfer(struct ledd_chip *chip, struct ledd_transfer *transfer,
+                         enum purpose purpose, bool is_last)
+{
+    if (purpose == FOR_LEVELS || chip->strobe_state != STROBE_BURNING || chip->guard.fd < 0)
+        return adapter_transfer(chip, transfer, NULL);
+    if (purpose == FOR_STROBE)
+        return send_through_guard(chip, transfer, chip->strobe_end_ns, true);
+    return send_flash_off(chip, transfer, is_last);
+}
+
 static int send_plan(struct ledd_chip *chip, const struct plan *plan, enum purpose purpose)
 {
     struct ledd_adapter *adapter = chip->adapter;
@@ -100,7 +141,7 @@ static int send_plan(struct ledd_chip *chip, const struct plan *plan, enum purpo
         struct ledd_transfer transfer;
         if (purpose != FOR_FLASH_OFF && adapter_owes_flash_off(adapter, fired ? chip : NULL))
             return EINTR;
-        next = gather(chip, plan, first, &transfer);
+        next = gather(chip, plan, first, chip_takes_batches(chip), &transfer);
         for (unsigned i = first; i < next; i++) {
             const struct planned_write *write = &plan->writes[i];
             chip->attempted[write->slot] = write->value;
@@ -113,7 +154,7 @@ static int send_plan(struct ledd_chip *chip, const struct plan *plan, enum purpo
                 chip->strobe_end_ns = chip->report.strobe_on_ns + chip->strobe.duration_ns;
             }
         }
-        int error = adapter_transfer(chip, &transfer);
+        int error = send_transfer(chip, &transfer, purpose, next == plan->count);
         if (error)
             return error;
         for (unsigned i = first; i < next; i++)
@@ -143,6 +184,7 @@ void serve_flash_off(struct ledd_chip *chip)
         if (chip->spec.readable)
             chip->poll_due_ns = 0;
     }
+    guard_close(&chip->guard);
     chip->strobe_state = STROBE_NONE;
     chip->report.strobe_ended = true;
     chip->dirty_since_ns = earlier(chip->dirty_since_ns, adapter->clock_ns());
@@ -167,7 +209,7 @@ static int send_set_up(struct ledd_chip *chip)
     int error = send_plan(chip, &plan, FOR_LEVELS);
     for (unsigned i = 0; !error && i < chip->spec.channel_count; i++)
         channel_assume(&chip->channels[i], 0);
-    return error;
+    return error ? error : poll_after_set_up(chip);
 }
 
 /* A chip that has ended its flash, for a fault or a loss of power, is not fired again. */
@@ -202,7 +244,8 @@ static int send_frame(struct ledd_chip *chip, enum resync *resync, struct frame 
     *resync = RESYNC_NONE;
 
     struct plan plan;
-    frame_plan(chip, frame, adapter->link.batches, &plan);
+    frame_plan(chip, frame, &plan);
+    memcpy(chip->unstrobed, frame->unstrobed, sizeof chip->unstrobed);
     /* If this turn is cut short, the next must still latch the low bits. */
     chip->known_slots &= ~frame->latch_slots;
     return send_plan(chip, &plan, frame->strobes ? FOR_STROBE : FOR_LEVELS);
@@ -229,6 +272,7 @@ static void note_frame_written(struct ledd_chip *chip, const struct frame *frame
         chip->poll_due_ns = earlier(chip->poll_due_ns, now_ns + spec->poll_ns);
     chip->awake = frame->awake;
     chip->failures = 0;
+    chip->single_frames_left -= chip->single_frames_left > 0;
     if (frame->strobes && chip->strobe_state == STROBE_BURNING)
         chip->report.strobe_lit = true;
     else if (frame->strobes)

@@ -6,6 +6,10 @@
 
 #include "core.h"
 
+/* Loops step on one clock for all outputs, so that the processor wakes once for all of them. */
+#define TICK_NS (1000 * MS_NS / 60)
+#define MIN_TICKS_IN_RAMP 4
+
 struct span {
     int64_t begin_ns; /* within the cycle */
     int64_t duration_ns;
@@ -135,7 +139,20 @@ static int64_t time_to_reach_ns(const struct track *track, const struct span *sp
     return earlier((int64_t)(share * (double)span->duration_ns), span->duration_ns);
 }
 
-static struct cursor locate(const struct track *track, int64_t now_ns)
+static unsigned steps_reached(const struct track *track, const struct span *span, int64_t into_ns)
+{
+    unsigned low = 0, high = index_distance(span);
+    while (low < high) {
+        unsigned middle = (low + high + 1) / 2;
+        if (time_to_reach_ns(track, span, middle) <= into_ns)
+            low = middle;
+        else
+            high = middle - 1;
+    }
+    return low;
+}
+
+static struct cursor locate_span(const struct track *track, int64_t now_ns)
 {
     int64_t elapsed_ns = later(now_ns - track->start_ns, 0);
     int64_t within_ns = track->loops ? elapsed_ns % track->cycle_ns : elapsed_ns;
@@ -148,16 +165,14 @@ static struct cursor locate(const struct track *track, int64_t now_ns)
             high = middle - 1;
     }
     const struct span *span = &track->spans[low];
-    int64_t into_ns = within_ns - span->begin_ns;
+    return (struct cursor){span, track->start_ns + elapsed_ns - within_ns + span->begin_ns, 0};
+}
 
-    for (low = 0, high = index_distance(span); low < high;) {
-        unsigned middle = (low + high + 1) / 2;
-        if (time_to_reach_ns(track, span, middle) <= into_ns)
-            low = middle;
-        else
-            high = middle - 1;
-    }
-    return (struct cursor){span, track->start_ns + elapsed_ns - into_ns, low};
+static struct cursor locate(const struct track *track, int64_t now_ns)
+{
+    struct cursor cursor = locate_span(track, now_ns);
+    cursor.steps = steps_reached(track, cursor.span, later(now_ns - cursor.began_ns, 0));
+    return cursor;
 }
 
 bool track_has_ended(const struct track *track, int64_t now_ns)
@@ -202,16 +217,51 @@ static uint16_t within_reach_of_end(const struct track *track, struct cursor cur
     return (uint16_t)later(earlier(code, end_code + reach), end_code - reach);
 }
 
+static int64_t tick_from_ns(int64_t time_ns) { return (time_ns + TICK_NS - 1) / TICK_NS * TICK_NS; }
+
+static bool follows_ticks(const struct track *track, const struct span *span)
+{
+    return track->loops && index_distance(span) && span->duration_ns >= MIN_TICKS_IN_RAMP * TICK_NS;
+}
+
+/* Where one such ramp turns into the next, the nearest tick shows the turning point, so that a
+ * breath reaches its peak and its dark. Any other end is exact. */
+static struct track_step find_tick(const struct track *track, const struct span *span,
+                                   int64_t began_ns, int64_t now_ns)
+{
+    const struct span *next = span + 1 < track->spans + track->span_count ? span + 1 : track->spans;
+    int64_t tick_ns = now_ns - now_ns % TICK_NS, end_ns = began_ns + span->duration_ns;
+    uint16_t last_code = track->codes[span->to_index];
+    bool turns = follows_ticks(track, next) && track->codes[next->from_index] == last_code;
+    int64_t last_ns = turns ? tick_from_ns(end_ns - TICK_NS / 2) : end_ns;
+    if (tick_ns >= last_ns)
+        return (struct track_step){last_code, earlier(tick_ns + TICK_NS, track->end_ns), 0};
+
+    int64_t into_ns = tick_ns - began_ns < TICK_NS / 2 ? 0 : tick_ns - began_ns;
+    struct cursor cursor = {span, began_ns, steps_reached(track, span, into_ns)};
+    struct track_step step = find_step(track, cursor, now_ns);
+    int64_t next_ns = tick_from_ns(later(earlier(step.next_ns, end_ns), now_ns + 1));
+    return (struct track_step){step.code, earlier(earlier(next_ns, last_ns), track->end_ns), 0};
+}
+
 struct track_step track_step(struct track *track, int64_t now_ns)
 {
     if (now_ns == track->asked_ns)
         return track->answer;
-    track->asked_ns = now_ns;
-    struct cursor cursor = locate(track, now_ns);
-    track->answer = find_step(track, cursor, now_ns);
+    struct cursor cursor = locate_span(track, now_ns);
+    struct track_step step;
+    if (follows_ticks(track, cursor.span)) {
+        step = find_tick(track, cursor.span, cursor.began_ns, now_ns);
+    } else {
+        step = find_step(track, locate(track, now_ns), now_ns);
+        if (step.ramp_end_ns && follows_ticks(track, locate_span(track, step.next_ns).span))
+            step = (struct track_step){step.code,
+                                       earlier(tick_from_ns(step.next_ns), step.ramp_end_ns), 0};
+    }
     if (track->slope_ns)
-        track->answer.code = within_reach_of_end(track, cursor, now_ns, track->answer.code);
-    return track->answer;
+        step.code = within_reach_of_end(track, cursor, now_ns, step.code);
+    track->asked_ns = now_ns;
+    return track->answer = step;
 }
 
 int ledd_timeline_index(const struct ledd_timeline *timeline, int64_t time_ns)

@@ -60,7 +60,7 @@ static int i2c_dev_transfer(struct link *link, struct ledd_transfer *transfer)
     /* I2C_RDWR needs no I2C_SLAVE, but only that says when a kernel driver has the chip. */
     if (link->selected_address != transfer->address &&
         ioctl(link->fd, I2C_SLAVE, (unsigned long)transfer->address) < 0)
-        return errno;
+        return errno == EBUSY ? EADDRINUSE : errno;
     bool is_batch = transfer->count > 1 && !transfer->messages[1].read;
     int error = is_batch ? batch_transfer(link->fd, transfer) : smbus_transfer(link->fd, transfer);
     link->selected_address = error ? -1 : transfer->address;

@@ -3,16 +3,17 @@
 from collections.abc import Mapping
 
 from .parts import (
-    Assignments,
+    USE_TIMERS,
     BlinkRate,
+    Dac,
     Field,
     Output,
+    Pump,
     RampTime,
     Setting,
     Timers,
     Value,
     choices,
-    linear,
 )
 
 BLINK_BITS, RAMP_BITS, GPO_BITS = 0x40, 0x80, 0xC0
@@ -27,7 +28,7 @@ _BLINK_RATES = (
 )
 
 
-def pump_settings(*modes: str) -> tuple[Setting, ...]:
+def settings(*modes: str) -> tuple[Setting, ...]:
     return (
         Setting("pump_mode", "auto", "the charge pump's gain", choices("auto", *modes)),
         Setting(
@@ -36,20 +37,21 @@ def pump_settings(*modes: str) -> tuple[Setting, ...]:
             "keep a forced pump mode while dark, to feed a load from CPO",
             choices(False, True),
         ),
+        USE_TIMERS,
     )
 
 
-def pump_modes(force_1p5x: Field, force_2x: Field, *, has_1x: bool) -> dict[str, Assignments]:
+def pump(
+    values: Mapping[str, Value], force_1p5x: Field, force_2x: Field, *, has_1x: bool = True
+) -> Pump:
     bits = {"auto": (0, 0), "1x": (1, 1), "1.5x": (1, 0), "2x": (0, 1)}
-    return {
+    modes = {
         mode: {force_1p5x: low, force_2x: high}
         for mode, (low, high) in bits.items()
         if has_1x or mode != "1x"
     }
-
-
-def when_dark(values: Mapping[str, Value], shutdown: Assignments) -> Assignments:
-    return {} if values["keep_pump_on"] else shutdown
+    # Two dropout delays of 0.4 ms lead to 2x.
+    return Pump(modes, boost_gap_ms=3.5, stays_on=bool(values["keep_pump_on"]))
 
 
 def _level_field(number: int) -> Field:
@@ -68,13 +70,13 @@ def universal_fields(count: int) -> tuple[Field, ...]:
     )
 
 
-def universal_outputs(count: int, full_scale_ma: float, *, has_enu: bool) -> dict[str, Output]:
+def universal_outputs(count: int, dac: Dac, *, has_enu: bool) -> dict[str, Output]:
     return {
         str(number): Output(
             channel=number - 1,
             field=_level_field(number),
-            dac=linear(63, full_scale_ma),
-            continuous_ma=full_scale_ma,
+            dac=dac,
+            continuous_ma=dac.full_scale_ma,
             has_timers=True,
             gpo_bits=GPO_BITS,
             can_pull_down=True,

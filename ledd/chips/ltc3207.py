@@ -42,7 +42,7 @@ FIELDS = (
     ENU_9_TO_12 := Field("ENU9-12", 0x0F, 0, 4),
 )
 _SETTINGS = (
-    *ltc.pump_settings("1x", "1.5x", "2x"),
+    *ltc.settings("1x", "1.5x", "2x"),
     Setting(
         "enu_ramp_ms",
         0,
@@ -59,19 +59,23 @@ def _driver(values: Mapping[str, Value], wiring: Wiring) -> Driver:
     enu = {ENU_1_TO_8: followers & 0xFF, ENU_9_TO_12: followers >> 8}
     timers = ltc.timers(BLINK_RATE, RAMP_TIME, UP, max_periods_ms=(450, 900, 1800))
     pin_ramps = bool(values["enu_ramp_ms"])
+    if pin_ramps:
+        timers = timers._replace(ramp_times=())
     return Driver(
         image=assigned(blank(REGISTERS), chosen(_SETTINGS, values) | enu),
         outputs={
-            **ltc.universal_outputs(_OUTPUT_COUNT, 27.5, has_enu=True),
-            "cam": Output(_OUTPUT_COUNT, CAM_LOW, _CAMERA, continuous_ma=300),
+            **ltc.universal_outputs(_OUTPUT_COUNT, linear(63, 27.5), has_enu=True),
+            "cam": Output(
+                _OUTPUT_COUNT, CAM_LOW, _CAMERA, continuous_ma=300, mirror_field=CAM_HIGH
+            ),
         },
         continuous_ma=350,
         pulsed_ma=600,
-        shutdown=ltc.when_dark(values, {FORCE_1P5X: 0, FORCE_2X: 0}),
+        shutdown={FORCE_1P5X: 0, FORCE_2X: 0},
         triggers=(UP, CAMHL),
-        pump_modes=ltc.pump_modes(FORCE_1P5X, FORCE_2X, has_1x=True),
+        pump=ltc.pump(values, FORCE_1P5X, FORCE_2X),
         quick_write=QUICK_WRITE,
-        timers=timers._replace(ramp_times=()) if pin_ramps else timers,
+        timers=timers if values["use_timers"] else None,
         enu_bits=ltc.RAMP_BITS if pin_ramps else 0,
         flash=Flash(
             outputs=("cam",),
@@ -87,7 +91,12 @@ def _driver(values: Mapping[str, Value], wiring: Wiring) -> Driver:
     )
 
 
+def _conflicts(values: Mapping[str, Value]) -> dict[str, str]:
+    needs_timer = values["enu_ramp_ms"] and not values["use_timers"]
+    return {"enu_ramp_ms": "needs use_timers = true"} if needs_timer else {}
+
+
 MODELS = (
-    Model("ltc3207", (0x1B,), REGISTERS, FIELDS, _SETTINGS, _driver),
-    Model("ltc3207-1", (0x1A,), REGISTERS, FIELDS, _SETTINGS, _driver),
+    Model("ltc3207", (0x1B,), REGISTERS, FIELDS, _SETTINGS, _driver, conflicts=_conflicts),
+    Model("ltc3207-1", (0x1A,), REGISTERS, FIELDS, _SETTINGS, _driver, conflicts=_conflicts),
 )

@@ -35,8 +35,7 @@ FIELDS = (
 )
 _SETTINGS = (
     Setting("rref_kohm", 24.3, "the resistor that sets every full scale", span=(20, 30)),
-    *ltc.pump_settings("1.5x", "2x"),
-    # Each write resets the pump to 1x, so after 150 ms it would never step up during a fade.
+    *ltc.settings("1.5x", "2x"),
     Setting("dropout_ms", 2, "the delay before the pump steps up", choices(150, 2), field=DROP_2MS),
 )
 _REFERENCE_VOLTS = 1.23
@@ -48,17 +47,21 @@ def _driver(
 ) -> Driver:
     reference_ma = _REFERENCE_VOLTS / float(values["rref_kohm"])
     camera = linear(15, reference_ma * 7900 / camera_leds)
+    pump = ltc.pump(values, FORCE_1P5X, FORCE_2X, has_1x=False)
     return Driver(
         image=assigned(blank(REGISTERS), chosen(_SETTINGS, values)),
         outputs={
             "main": Output(0, MAIN, linear(255, reference_ma * 550), 31, main_leds),
-            "cam": Output(1, CAM_LOW, camera, _CONTINUOUS_MA / camera_leds, camera_leds),
+            "cam": Output(
+                1, CAM_LOW, camera, _CONTINUOUS_MA / camera_leds, camera_leds, mirror_field=CAM_HIGH
+            ),
             "aux": Output(2, AUX, linear(3, reference_ma * 272), 30, gpo_bits=0),
         },
         continuous_ma=_CONTINUOUS_MA,
         pulsed_ma=600,
-        shutdown=ltc.when_dark(values, {FORCE_1P5X: 0, FORCE_2X: 0, DROP_2MS: 0}),
-        pump_modes=ltc.pump_modes(FORCE_1P5X, FORCE_2X, has_1x=False),
+        shutdown={FORCE_1P5X: 0, FORCE_2X: 0, DROP_2MS: 0},
+        # Two dropout delays of 2 ms lead to 2x. Those of 150 ms would outlast a step or a strobe.
+        pump=pump._replace(boost_gap_ms=15, while_moving={DROP_2MS: 1}),
         flash=Flash(
             outputs=("cam",),
             dac=camera,

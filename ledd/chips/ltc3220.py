@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 from . import ltc
-from .parts import Driver, Field, Model, Pin, Value, Wiring, blank
+from .parts import Driver, Field, Model, Pin, Value, Wiring, blank, linear
 
 _OUTPUT_COUNT = 18
 REGISTERS = {0x00: "COMMAND", **ltc.universal_registers(_OUTPUT_COUNT), 0x13: "GRAD/BLINK"}
@@ -17,23 +17,25 @@ FIELDS = (
     RAMP_TIME := Field("Gradation", 0x13, 1, 2),
     UP := Field("Up", 0x13, 0),
 )
+_DAC = linear(63, 20.0, code_1_ma=0.395)
 
 
 def _driver(values: Mapping[str, Value], wiring: Wiring) -> Driver:
+    timers = ltc.timers(BLINK_RATE, RAMP_TIME, UP, max_periods_ms=(410, 820, 1640))
     return Driver(
         image=blank(REGISTERS),
-        outputs=ltc.universal_outputs(_OUTPUT_COUNT, 20.0, has_enu=False),
+        outputs=ltc.universal_outputs(_OUTPUT_COUNT, _DAC, has_enu=False),
         continuous_ma=360,
         pulsed_ma=360,
-        shutdown=ltc.when_dark(values, {SHUTDOWN: 1, FORCE_1P5X: 0, FORCE_2X: 0}),
+        shutdown={SHUTDOWN: 1, FORCE_1P5X: 0, FORCE_2X: 0},
         triggers=(UP,),
-        pump_modes=ltc.pump_modes(FORCE_1P5X, FORCE_2X, has_1x=True),
+        pump=ltc.pump(values, FORCE_1P5X, FORCE_2X),
         quick_write=QUICK_WRITE,
-        timers=ltc.timers(BLINK_RATE, RAMP_TIME, UP, max_periods_ms=(410, 820, 1640)),
+        timers=timers if values["use_timers"] else None,
     )
 
 
-_SETTINGS = ltc.pump_settings("1x", "1.5x", "2x")
+_SETTINGS = ltc.settings("1x", "1.5x", "2x")
 _RESET = Pin("reset_gpio", "rst", low_ms=0.001)  # 20 ns would do
 MODELS = (
     Model("ltc3220", (0x1C,), REGISTERS, FIELDS, _SETTINGS, _driver, pin=_RESET),

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 
 from .parts import (
+    USE_TIMERS,
     Dac,
     Driver,
     Field,
@@ -128,6 +129,7 @@ _SETTINGS = (
     _pick("on_over_temperature", OTP_SD, "recover", "when too hot", "latch-off", "recover"),
     _pick("on_over_current", OCP_SD, "recover", "at the current limit", "latch-off", "recover"),
     Setting("fault_poll_ms", 1000, "between reads of the faults, while lit", span=(10, 3_600_000)),
+    USE_TIMERS,
 )
 
 
@@ -142,12 +144,17 @@ def _threshold(dac: Dac, milliamps: Value) -> int:
     return max(dac.nearest_code(float(milliamps)) >> BRT_LOW.width, 1) if milliamps else 0
 
 
+def _slope_ms(values: Mapping[str, Value]) -> float:
+    return float(values["slope_ms"]) if values["use_timers"] else 0
+
+
 def _output(dac: Dac, values: Mapping[str, Value]) -> Output:
     if values["dimming"] == "pwm":
-        # The register is ignored, so all that is left to us is a switch.
-        switch = Dac(1, dac.full_scale_ma)
-        return Output(0, BRT_HIGH._replace(width=0), switch, dac.full_scale_ma)
-    slope_ms = float(values["slope_ms"])
+        # The light ignores the code, so all that is left to us is a switch. The automatic
+        # frequency still goes by the code, and must suit the full scale that the pin may ask for.
+        switch, lit_bits = Dac(1, dac.full_scale_ma), 0xFF * bool(values["auto_1mhz_above_ma"])
+        return Output(0, BRT_HIGH._replace(width=0), switch, dac.full_scale_ma, lit_bits=lit_bits)
+    slope_ms = _slope_ms(values)
     return Output(0, BRT_HIGH, dac, dac.full_scale_ma, 1, BRT_LOW, slope_ms, min_step_ms=4)
 
 
@@ -174,7 +181,7 @@ def _readback(image: Mapping[int, int], values: Mapping[str, Value]) -> Readback
 
 def _driver(values: Mapping[str, Value], wiring: Wiring) -> Driver:
     dac = _DACS[str(values["mapping"])]
-    slope_ms = values["slope_ms"]
+    slope_ms = _slope_ms(values)
     fields = chosen(_SETTINGS, values) | {
         EN: 1,
         CHANNELS: sum(1 << int(name) - 1 for name in wiring.used),

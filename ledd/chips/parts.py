@@ -74,8 +74,8 @@ class Dac(NamedTuple):
         return code + (code < self.top_code and milliamps + ROUNDING_MA >= midpoint_ma)
 
 
-def linear(top_code: int, full_scale_ma: float) -> Dac:
-    return Dac(top_code, full_scale_ma / top_code)
+def linear(top_code: int, full_scale_ma: float, code_1_ma: float = 0.0) -> Dac:
+    return Dac(top_code, full_scale_ma / top_code, code_1_ma=code_1_ma)
 
 
 class Output(NamedTuple):
@@ -91,6 +91,8 @@ class Output(NamedTuple):
     gpo_bits: int | None = None  # the mode bits of a general-purpose output, where it can be one
     can_pull_down: bool = False
     can_follow_enu: bool = False
+    mirror_field: Field | None = None  # holds the code too, but for a strobe
+    lit_bits: int = 0  # set in the field's register while it is lit
 
 
 class BlinkRate(NamedTuple):
@@ -118,7 +120,18 @@ class Timers(NamedTuple):
     ramp_bits: int
 
 
+class Pump(NamedTuple):
+    """A charge pump. In `auto`, each write sends it back to 1x, and it steps up after a delay."""
+
+    modes: Mapping[str, Assignments]
+    boost_gap_ms: float  # writes that are closer leave it under 70% of the time to supply the LEDs
+    stays_on: bool  # a forced mode outlasts the chip's going dark
+    while_moving: Mapping[Field, int] = {}
+
+
 class Flash(NamedTuple):
+    """A chip's high current, which only a strobe selects."""
+
     outputs: tuple[str, ...]
     dac: Dac
     lowest_code: int
@@ -163,7 +176,7 @@ class Driver(NamedTuple):
     pulsed_ma: float
     shutdown: Assignments
     triggers: tuple[Field, ...] = ()
-    pump_modes: Mapping[str, Assignments] = {}
+    pump: Pump | None = None
     quick_write: Field | None = None
     timers: Timers | None = None
     enu_bits: int = 0  # the mode bits of an output that follows ENU
@@ -186,6 +199,9 @@ def choices(*values: Value) -> dict[Value, int]:
     return {value: code for code, value in enumerate(values)}
 
 
+USE_TIMERS = Setting("use_timers", True, "false leaves all timing to ledd", choices(False, True))
+
+
 def chosen(settings: Iterable[Setting], values: Mapping[str, Value]) -> dict[Field, int]:
     return {
         setting.field: setting.choices[values[setting.key]] for setting in settings if setting.field
@@ -206,6 +222,8 @@ class Pin(NamedTuple):
 
 
 class Model(NamedTuple):
+    """One part number: its registers, its board-file keys, and how they give a driver."""
+
     name: str
     addresses: tuple[int, ...]
     registers: Mapping[int, str]

@@ -41,6 +41,8 @@ def _usable_limit_ma(asked_ma: float, dac: Dac, lowest_code: int, most_ma: float
     low, high = (dac.full_scale_ma * factor for factor in _FULL_SCALE_SPAN)
     limit_ma = dac.full_scale_ma if low <= asked_ma <= high else asked_ma
     most_ma = min(most_ma, dac.full_scale_ma)
+    if limit_ma >= dac.nominal_ma(1) - ROUNDING_MA:
+        limit_ma = max(limit_ma, dac.milliamps(1))  # a limit of one step means code 1
     if not dac.milliamps(lowest_code) - ROUNDING_MA <= limit_ma <= most_ma + ROUNDING_MA:
         raise InvalidError(f"must be from {dac.milliamps(lowest_code):.4g} to {most_ma:.4g} mA")
     return limit_ma
@@ -83,7 +85,7 @@ class _GroupReader:
                 limit_ma = _usable_limit_ma(self._max_ma, output.dac, 1, output.continuous_ma)
         except InvalidError as problem:
             self._complain_once("max_ma", f"{problem} for {where}")
-        lit_bits = chip.driver.enu_bits if self._follow_enu else 0
+        lit_bits = chip.driver.enu_bits if self._follow_enu else output.lit_bits
         lit_bits = (output.gpo_bits or 0) if self._gpo else lit_bits
         max_code = output.dac.code_within(limit_ma)
         return Led(
@@ -165,6 +167,8 @@ class _GroupReader:
             flash=self._flash(leds),
             gpo=self._gpo,
             stay_lit=section.get_or("stay_lit", boolean, False),
+            keep_at_shutdown=section.get_or("keep_at_shutdown", boolean, False),
+            restore=section.get_or("restore", boolean, function not in ("flash", "torch")),
         )
         group = group._replace(kernel_devices=read_kernel_devices(section, group))
         if leds:

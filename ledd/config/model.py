@@ -68,6 +68,8 @@ class GroupConfig(NamedTuple):
     flash: FlashConfig | None
     gpo: str | None
     stay_lit: bool
+    keep_at_shutdown: bool
+    restore: bool
     kernel_devices: tuple[KernelDevice, ...] = ()
 
     @property
@@ -104,6 +106,9 @@ class BoardConfig(NamedTuple):
     chips: Mapping[str, ChipConfig]
     groups: Mapping[str, GroupConfig]
     patterns: Mapping[str, PatternConfig]
+
+    def has_flash(self, chip: str) -> bool:
+        return any(group.flash and group.leds[0].chip == chip for group in self.groups.values())
 
     def leds_on(self, chip: str) -> list[Led]:
         return [led for group in self.groups.values() for led in group.leds if led.chip == chip]

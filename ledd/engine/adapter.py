@@ -28,6 +28,9 @@ class Device(Protocol):
     def open(self, on_removed: Callable[[], None]) -> tuple[int, bool]:
         """A new descriptor, and whether it takes batches. Raises OSError."""
 
+    def open_another(self) -> int:
+        """A further descriptor on the device that is open. Raises OSError."""
+
     def close(self) -> None: ...
 
     def is_named(self, bus: str) -> bool: ...

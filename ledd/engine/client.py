@@ -28,6 +28,7 @@ class Report(Protocol):
     error: int
     found_id: int
     faults: int
+    stale_faults: int
     lost_power: bool
     strobe_ended: bool
     strobe_lit: bool
@@ -101,9 +102,9 @@ class I2cClient:
     def resend(self, written: Written, *, set_up: bool) -> None:
         self._await(lib.ledd_chip_resend(self._chip, set_up), written)
 
-    def strobe(self, strobe: Mapping[str, object], written: Written) -> None:
+    def strobe(self, strobe: Mapping[str, object], guard_fd: int, written: Written) -> None:
         native = ffi.new("struct ledd_strobe *", strobe)
-        self._await(lib.ledd_chip_strobe(self._chip, native), written)
+        self._await(lib.ledd_chip_strobe(self._chip, native, guard_fd), written)
 
     def end_strobe(self) -> None:
         lib.ledd_chip_end_strobe(self._chip)

@@ -37,6 +37,7 @@ class I2cDevice:
     def __init__(self, bus: str, find_paths: Callable[[str], list[str]]) -> None:
         self._bus = bus
         self._find_paths = find_paths
+        self._path = ""
         self._lock_fd: int | None = None
         self._watch_fd: int | None = None
 
@@ -57,7 +58,13 @@ class I2cDevice:
         except OSError:
             os.close(fd)
             raise
+        self._path = paths[0]
         return fd, batches
+
+    def open_another(self) -> int:
+        if self._lock_fd is None:
+            raise OSError(errno.ENODEV, "its adapter is not open")
+        return os.open(self._path, os.O_RDWR | os.O_CLOEXEC)
 
     def _lock(self, path: str) -> None:
         # On a descriptor of its own, so that the lock holds while the thread's is replaced.

@@ -37,7 +37,8 @@ class GpioPin:
             import gpiod
             from gpiod.line import Direction, Value
         except ImportError:
-            raise OSError(errno.ENOSYS, "it needs gpiod 2: install ledd's extra `gpio`") from None
+            ways = "python3-libgpiod 2 or later, or ledd's extra `gpio`"
+            raise OSError(errno.ENOSYS, f"it needs gpiod 2: install {ways}") from None
         self._low, self._high = Value.INACTIVE, Value.ACTIVE
         path, self._offset = _find_line(line)
         # High from the first moment: the default would reset a chip that is lit.

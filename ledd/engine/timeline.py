@@ -74,17 +74,17 @@ def _native_timeline(timeline: Timeline, keep: list[object]) -> Any:
 def native_changes(changes: Sequence[Change], keep: list[object]) -> Any:
     """`keep` takes what the result points to, and must outlive its use."""
     fields: list[tuple[object, ...]] = []
-    last, native = None, None
+    natives: dict[int, object] = {}  # channels that point to one timeline step together
     for channel, rest_code, timeline, codes, offload in changes:
         if timeline is None:
             fields.append((channel, rest_code))
             continue
         if codes is None or len(codes) != timeline.table_size:
             raise ValueError("a timeline needs a code for each index")
-        if timeline is not last:
-            last, native = timeline, _native_timeline(timeline, keep)
+        if id(timeline) not in natives:
+            natives[id(timeline)] = _native_timeline(timeline, keep)
         keep.append(table := ffi.from_buffer("uint16_t[]", codes))
-        fields.append((channel, rest_code, native, table, offload or ()))
+        fields.append((channel, rest_code, natives[id(timeline)], table, offload or ()))
     return ffi.new("struct ledd_change[]", fields)
 
 

@@ -8,7 +8,7 @@ from collections.abc import Collection, Sequence
 from functools import partial
 
 from ..callbacks import Done, Event, after_all, ignore_outcome
-from ..chips.parts import Assignments, assigned
+from ..chips.parts import Assignments, Timers, assigned
 from ..config.model import ChipConfig, Led
 from ..engine.adapter import Adapter
 from ..engine.client import Report, Trace, Written
@@ -58,14 +58,16 @@ class Chip:
             partial(self.resend, ignore_outcome, set_up=True),
             partial(events.chip_changed.emit, self),
         )
-        self.strobe = Strobe(self.client, partial(events.flash_ready_changed.emit, self))
+        self.strobe = Strobe(
+            self.client, adapter.device, partial(events.flash_ready_changed.emit, self)
+        )
         self.pump_mode = "none"
         self.blink_timer: BlinkTimer | None = None
         self.gradation: GradationCounter | None = None
         self._problem = ""
         self._assignments: Assignments = {}  # over the driver's image
         self._settings_changed = True
-        self._pin = ResetPin(config, open_pin)
+        self._pin = ResetPin(config, open_pin, partial(self.resend, ignore_outcome))
         self._adopt(None)
 
     @property
@@ -85,16 +87,29 @@ class Chip:
         if mode and (not before or before.settings.get("pump_mode") != mode):
             self._assign_pump_mode(str(mode))
         timers = config.driver.timers
-        if timers and (not before or before.driver.timers != timers):
-            self.blink_timer = self.blink_timer or BlinkTimer(timers, self._assign)
-            if self.gradation:
-                self.gradation.cancel()
-            self.gradation = GradationCounter(
-                timers, self._assign, partial(self.flush, ignore_outcome)
-            )
-            gradation = timers.ramp_field, timers.up_field
-            self._assignments = {f: v for f, v in self._assignments.items() if f not in gradation}
+        if not before or before.driver.timers != timers:
+            self._adopt_timers(timers, was_running=bool(before))
         self._pin.follow(config)
+
+    def _adopt_timers(self, timers: Timers | None, *, was_running: bool) -> None:
+        if self.gradation:
+            self.gradation.cancel()
+        self._assignments = {}
+        if self.config.driver.pump:
+            self._assign_pump_mode(self.pump_mode)
+        self.blink_timer = self.gradation = None
+        if timers:
+            self.blink_timer = BlinkTimer(timers, self._assign)
+            self.gradation = GradationCounter(timers, self._assign, self._flush_unasked)
+            if was_running:
+                self.gradation.find_bottom(time.monotonic_ns())
+
+    def _flush_unasked(self) -> None:
+        self.flush(ignore_outcome)
+
+    def set_powering_off(self, powers_off: bool) -> None:
+        """While true, a dark chip shuts down despite `keep_pump_on`. From the next flush."""
+        self.client.respecify(chip_spec(self.config, self._leds, powers_off=powers_off))
 
     def _assign(self, assignments: Assignments) -> None:
         self._assignments = {**self._assignments, **assignments}
@@ -127,13 +142,21 @@ class Chip:
 
     def resend(self, done: Done, *, set_up: bool = False) -> None:
         self.client.resend(self._answer(done), set_up=set_up)
+        self._distrust_counter()
+
+    def _distrust_counter(self) -> None:
+        """After a reset or a loss of power it is at the bottom, and otherwise where it was."""
+        if self.gradation and self.gradation.rewind(time.monotonic_ns()):
+            self._flush_unasked()
 
     def _assign_pump_mode(self, mode: str) -> None:
         self.pump_mode = mode
-        self._assign(self.config.driver.pump_modes[mode])
+        assert self.config.driver.pump
+        self._assign(self.config.driver.pump.modes[mode])
 
     def set_pump_mode(self, mode: str, done: Done) -> None:
-        modes, before = self.config.driver.pump_modes, self.pump_mode
+        pump, before = self.config.driver.pump, self.pump_mode
+        modes = pump.modes if pump else {}
         if mode not in _PUMP_MODES:
             raise InvalidArgs(f"the mode is {quoted(mode)}, but must be {', '.join(_PUMP_MODES)}")
         if mode not in modes:
@@ -202,8 +225,10 @@ class Chip:
         if report.error == errno.EMEDIUMTYPE and (readback := config.driver.readback):
             ids = f"{report.found_id:#04x}, not {readback.id_value:#04x}"
             return f"the chip at {where} is no {config.model.name}: its ID is {ids}"
-        if report.error == errno.EBUSY:
+        if report.error == errno.EADDRINUSE:
             return f"a kernel driver has the chip at {where}; unbind it"
+        if report.error == errno.EBUSY:
+            return f"the bus is busy, so {where} cannot be reached"
         return f"no answer from {where} ({os.strerror(report.error)})"
 
     def before_answers(self, report: Report) -> None:
@@ -211,10 +236,13 @@ class Chip:
             self.online = report.online
             if report.online:
                 log.info("chip %s is back online", self.name)
+                self._distrust_counter()
             else:
                 self._problem = self._explain(report)
                 log.error("%s", self.offline_error())
                 self.strobe.stop("failed")
+            if not self.strobe.is_active and (report.online or self.adapter.problem):
+                self.strobe.guard.renew()
             self._events.chip_changed.emit(self)
         self.strobe.was_lit = report.strobe_lit
         if report.faults or report.strobe_cut:
@@ -223,12 +251,16 @@ class Chip:
     def after_answers(self, report: Report) -> None:
         if report.lost_power:
             log.warning("chip %s lost its settings and is set up again", self.name)
+        if report.stale_faults and (readback := self.config.driver.readback):
+            self.faults.note_stale(self.name, readback, report.stale_faults)
         if report.faults and (readback := self.config.driver.readback):
             for name in self.faults.take(self.name, readback, report.faults):
                 self._events.chip_changed.emit(self)
                 self._events.fault.emit(self, name)
         if report.strobe_ended:
             self.strobe.ended(report.strobe_on_ns, report.strobe_off_ns)
+            if report.strobe_cut:
+                self.strobe.guard.kill()
 
     def traced(self, trace: Trace) -> None:
         log.info("chip %s: %s", self.name, describe_transfer(self.config.model, trace))

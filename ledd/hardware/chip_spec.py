@@ -33,6 +33,7 @@ def channel_spec(driver: Driver, output: Output, led: Led | None) -> dict[str, o
         "lit_bits": led.lit_bits if led else 0,
         "slope_ns": int(output.slope_ms * MS_NS),
         "min_step_ns": int(output.min_step_ms * MS_NS),
+        "mirror": _field(driver, output.mirror_field),
     }
 
 
@@ -55,8 +56,12 @@ def _register_flags(driver: Driver, gated: Iterable[int]) -> dict[int, int]:
     return flags
 
 
-def chip_spec(config: ChipConfig, leds: Sequence[Led]) -> dict[str, object]:
-    driver = config.driver
+def chip_spec(
+    config: ChipConfig, leds: Sequence[Led], *, powers_off: bool = False
+) -> dict[str, object]:
+    driver, pump = config.driver, config.driver.pump
+    shutdown = {} if pump and pump.stays_on and not powers_off else driver.shutdown
+    _, moving_bits = masks_and_bits(driver, pump.while_moving if pump else {})
     gated = [led.output.field.address for led in leds if led.follows_enu]
     led_by_channel = {led.output.channel: led for led in leds}
     outputs = {output.channel: output for output in driver.outputs.values()}
@@ -66,7 +71,9 @@ def chip_spec(config: ChipConfig, leds: Sequence[Led]) -> dict[str, object]:
         _register_flags(driver, gated).values(),
         driver.image.values(),
         trigger_masks,
-        *masks_and_bits(driver, driver.shutdown),
+        *masks_and_bits(driver, shutdown),
+        moving_bits,
+        *masks_and_bits(driver, pump.modes["2x"] if pump else {}),
         strict=True,
     )
     quick, flash = driver.quick_write, driver.flash
@@ -84,6 +91,7 @@ def chip_spec(config: ChipConfig, leds: Sequence[Led]) -> dict[str, object]:
         "quick_slot": _slot(driver, quick.address) if quick else client.NO_SLOT,
         "quick_mask": quick.mask if quick else 0,
         "refresh_ns": config.refresh_ms * MS_NS,
+        "boost_gap_ns": int(pump.boost_gap_ms * MS_NS) if pump else 0,
     }
     if readback := driver.readback:
         spec |= {

@@ -19,10 +19,19 @@ class Faults:
         self._on_latch_changed = on_latch_changed
         self._restart_chip = restart
         self.names: list[str] = []
+        self._stale_flags = 0
         self._restarts = 0
         self._last_latch_s = 0.0
         self.is_latched = False
         self._timer: asyncio.TimerHandle | None = None
+
+    def note_stale(self, chip_name: str, readback: Readback, flags: int) -> None:
+        if flags & ~self._stale_flags:
+            names = ", ".join(name for name, field in readback.faults.items() if field.read(flags))
+            log.info(
+                "chip %s: flags from before its set-up, which are no fault: %s", chip_name, names
+            )
+        self._stale_flags |= flags
 
     def take(self, chip_name: str, readback: Readback, flags: int) -> list[str]:
         """Returns the faults that are new."""

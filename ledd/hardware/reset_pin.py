@@ -1,6 +1,8 @@
 """A chip's reset or enable pin, if the board file names one: held high, and pulsed by Reset."""
 
+import asyncio
 import contextlib
+import errno
 import logging
 import time
 from collections.abc import Callable
@@ -11,13 +13,18 @@ from ..errors import Failed
 from ..text import quoted
 
 log = logging.getLogger("ledd")
+_FIRST_RETRY_S = 0.05
+_MAX_RETRY_S = 5.0
 OpenPin = Callable[[ChipConfig], Pin]
 
 
 class ResetPin:
     """Holds the pin high from the moment it is taken, so that a lit chip stays lit."""
 
-    def __init__(self, config: ChipConfig, open_pin: OpenPin) -> None:
+    def __init__(self, config: ChipConfig, open_pin: OpenPin, on_taken: Callable[[], None]) -> None:
+        """`on_taken` is for a pin that came late: its chip may have just left reset."""
+        self._on_taken = on_taken
+        self._retry_timer: asyncio.TimerHandle | None = None
         self._config = config
         self._open_pin = open_pin
         self._pin: Pin | None = None
@@ -32,6 +39,21 @@ class ResetPin:
                 self._pin = self._open_pin(config)
         except OSError as error:
             log.error("%s", self._failure(error))
+            if error.errno != errno.ENOSYS:
+                self._retry_in(_FIRST_RETRY_S)
+
+    def _retry_in(self, wait_s: float) -> None:
+        self.close()
+        self._retry_timer = asyncio.get_running_loop().call_later(wait_s, self._retry, wait_s)
+
+    def _retry(self, waited_s: float) -> None:
+        try:
+            self._pin = self._pin or self._open_pin(self._config)
+        except OSError:
+            self._retry_in(min(2 * waited_s, _MAX_RETRY_S))
+        else:
+            self._on_taken()
+            log.info("chip %s has its pin now", self._config.name)
 
     def _failure(self, error: OSError) -> Failed:
         line = quoted(self._config.gpio or "")
@@ -48,10 +70,12 @@ class ResetPin:
             time.sleep(wiring.low_ms / 1000)
             self._pin.drive(high=True)
         except OSError as error:
-            self.close()
+            self._retry_in(_FIRST_RETRY_S)
             raise self._failure(error) from None
 
     def close(self) -> None:
+        if self._retry_timer:
+            self._retry_timer.cancel()
         if self._pin:
             with contextlib.suppress(OSError):
                 self._pin.close()

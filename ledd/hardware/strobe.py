@@ -3,8 +3,11 @@
 import asyncio
 import time
 from collections.abc import Callable, Mapping
+from functools import partial
 
+from ..engine.adapter import Device
 from ..engine.client import I2cClient, Written
+from ..engine.guard import Guard
 from ..engine.timeline import MS_NS
 
 _REST_PER_FLASH = 9  # the datasheets' duty of 10%
@@ -12,9 +15,12 @@ _MIN_REST_NS = 100 * MS_NS  # faster strobes would merge into steady light
 
 
 class Strobe:
-    """One strobe at a time. The adapter's thread ends it: nothing here is needed for that."""
+    """One strobe at a time. The adapter's thread or the guard ends it, with no help from here."""
 
-    def __init__(self, client: I2cClient, on_ready_changed: Callable[[], None]) -> None:
+    def __init__(
+        self, client: I2cClient, device: Device, on_ready_changed: Callable[[], None]
+    ) -> None:
+        self.guard = Guard(device, partial(self.stop, "failed"))
         self._client = client
         self._on_ready_changed = on_ready_changed
         self._on_end: Callable[[], None] | None = None
@@ -42,12 +48,13 @@ class Strobe:
         written: Written,
         on_end: Callable[[], None],
     ) -> None:
-        """`registers` has the other fields of struct ledd_strobe."""
+        """`registers` has the other fields of struct ledd_strobe. Raises Failed."""
+        fields = {"duration_ns": duration_ns, **registers}
+        self._client.strobe(fields, self.guard.socket_fd(), written)
         self._on_end, self.milliamps = on_end, milliamps
         self.end_reason, self.was_cut = "finished", False
         self._over.clear()
         self.ready_ns = time.monotonic_ns() + (1 + _REST_PER_FLASH) * duration_ns
-        self._client.strobe({"duration_ns": duration_ns, **registers}, written)
 
     def stop(self, reason: str) -> None:
         if self.is_active:
@@ -76,5 +83,6 @@ class Strobe:
         self._on_ready_changed()
 
     def close(self) -> None:
+        self.guard.follow(None)
         if self._cooling_timer:
             self._cooling_timer.cancel()

@@ -115,10 +115,19 @@ class GradationCounter:
             wait_s = (self.free_ns - now_ns) / 1e9
             self._rewind_timer = asyncio.get_running_loop().call_later(wait_s, self._flush)
 
-    def rewind(self, now_ns: int) -> None:
-        if self._is_up and self._time:
-            self._run(self._time, now_ns, up=False)
-            self._time = None  # nobody may join a rewind
+    def rewind(self, now_ns: int) -> bool:
+        """Returns whether it had anywhere to go."""
+        time = self._time if self._is_up else None
+        if time:
+            self._run(time, now_ns, up=False)
+        self._time = None  # nobody may join a rewind
+        return bool(time)
+
+    def find_bottom(self, now_ns: int) -> None:
+        """For a counter that the ENU pin or an earlier board file may have left anywhere."""
+        if self._timers.ramp_times:
+            self._is_up, self._time = True, self._timers.ramp_times[0]
+            self.rewind(now_ns)
 
     def cancel(self) -> None:
         if self._rewind_timer:

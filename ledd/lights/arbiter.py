@@ -18,7 +18,7 @@ from .budget import Budget
 from .events import Events
 from .group import Group, Setting, chips_of
 from .offload import require_hardware
-from .render import render
+from .render import Power, render
 from .request import Layer, Request
 
 log = logging.getLogger("ledd")
@@ -42,7 +42,7 @@ class Arbiter:
     def __init__(self, events: Events) -> None:
         self.events = events
         self.budgets: dict[Chip, Budget] = {}
-        self.suspended = False
+        self.power = Power.ON
         self._live: dict[Request, Layers] = {}
         self._ids: set[int] = set()
         # So that an id that a caller kept from an earlier run means nothing in this one.
@@ -64,7 +64,7 @@ class Arbiter:
     def _show(self, groups: Iterable[Group], done: Done, chips: Collection[Chip]) -> None:
         now_ns = time.monotonic_ns()
         for group in groups:
-            render(group, now_ns, suspended=self.suspended)
+            render(group, now_ns, self.power)
         flush(chips, done)
 
     def commit(self, settings: Settings, done: Done, layers: Layers = _NO_LAYERS) -> None:
@@ -232,6 +232,18 @@ class Arbiter:
     def caller_left(self, caller: Caller) -> None:
         if held := [r for r in self._live if r.caller is caller and r.options.hold]:
             self.end_all(held, "owner-left")
+
+    def count_sleep(self, slept_ns: int) -> None:
+        """The monotonic clock stood still for this long, but time-outs and fades count it."""
+        for request, layers in self._live.items():
+            for layer in layers.values():
+                layer.age(slept_ns)
+            if request.timer:
+                request.timer.cancel()
+                self._schedule(request)
+        now_ns = time.monotonic_ns()
+        over = [r for r, on in self._live.items() if all(x.end_ns <= now_ns for x in on.values())]
+        self.end_all(over, "finished")
 
     def _schedule(self, request: Request, not_before_ns: int = 0) -> None:
         """Only the signals wait for this timer: the C core changes the light by itself."""

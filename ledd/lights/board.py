@@ -18,9 +18,10 @@ from .arbiter import Arbiter
 from .budget import Budget
 from .events import Events
 from .group import Group, Setting, chips_of
-from .render import release_timers
+from .render import Power, release_timers
 
 _SETTLE_S = 3.0  # below logind's 5 s for a delay lock
+_LONGEST_SLOPE_S = 1.0
 _STROBE_GRACE_S = 2.0  # all calls wait meanwhile
 
 
@@ -47,6 +48,11 @@ def _restore(group: Group, light: Light, *, enabled: bool = True) -> None:
     last_lit = light.last_lit and group.scale.restored(*light.last_lit)
     level, percent = group.scale.restored(light.milliamps, light.percent)
     group.own = group.confirmed = Setting(level, percent, color, enabled, last_lit=last_lit)
+
+
+def _time_asleep_ns() -> int:
+    """Since boot."""
+    return time.clock_gettime_ns(time.CLOCK_BOOTTIME) - time.monotonic_ns()
 
 
 async def _outcome(act: Callable[[Done], None]) -> CallError | None:
@@ -83,6 +89,7 @@ class Board:
         self._pool = pool
         self._open_pin = open_pin
         self._busy = asyncio.Lock()
+        self._asleep_before_ns = 0
         self.events = Events()
         self.arbiter = Arbiter(self.events)
         self.config = BoardConfig({}, {}, {})
@@ -172,12 +179,17 @@ class Board:
             else:
                 chip = Chip(chip_config, leds, adapters[name], self.events, self._open_pin)
             self.chips[name] = chip
+            chip.strobe.guard.follow(name if config.has_flash(name) else None)
             # Groups then light their own outputs, in the same flush.
             chip.darken()
 
     def _build_groups(self, config: BoardConfig, saved: Mapping[str, Light]) -> None:
         self.groups = {
-            name: self._group(group_config, self.groups.get(name), saved.get(name))
+            name: self._group(
+                group_config,
+                self.groups.get(name),
+                saved.get(name) if group_config.restore else None,
+            )
             for name, group_config in config.groups.items()
         }
         self.arbiter.budgets = {c: Budget(c, self.groups.values()) for c in self.chips.values()}
@@ -204,19 +216,41 @@ class Board:
     def _show_all(self, done: Done) -> None:
         self.arbiter.show_and_tell(self.groups.values(), done, self.chips.values())
 
-    async def suspend(self) -> None:
+    def end_strobes(self) -> None:
+        for chip in self.chips.values():
+            chip.strobe.stop("stopped")
+
+    async def _come_to_rest(self) -> None:
+        """After this the chips need no further write."""
+        self.end_strobes()
+        self._show_all(ignore_outcome)
+        lit = chips_of(group for group in self.groups.values() if any(group.programmed.codes))
+        for chip in self.chips.values():
+            # Nothing waits for a slow slope to reach dark. A set-up goes there at once.
+            groups = [group for group in self.groups.values() if chip in group.chips]
+            slope_ms = max((g.slope_ms * g.light_now()[0] for g in groups), default=0)
+            if chip not in lit and slope_ms > 1000 * _LONGEST_SLOPE_S:
+                chip.resend(ignore_outcome, set_up=True)
+        await _settle(self.chips.values())
+
+    def _set_power(self, power: Power) -> None:
+        self.arbiter.power = power
+        for chip in self.chips.values():
+            chip.set_powering_off(power is Power.OFF)
+
+    async def power_down(self, power: Power) -> None:
+        """For sleep or shutdown. Settings and requests stay, for `resume`."""
         async with self._busy:
-            self.arbiter.suspended = True
-            for chip in self.chips.values():
-                chip.strobe.stop("stopped")
-            self._show_all(ignore_outcome)
-            await _settle(self.chips.values())
+            self._asleep_before_ns = _time_asleep_ns()
+            self._set_power(power)
+            await self._come_to_rest()
 
     async def resume(self) -> None:
         async with self._busy:
             # First as they were left: a chip may have lost power meanwhile.
             await _outcome(self._resend_all)
-            self.arbiter.suspended = False
+            self.arbiter.count_sleep(max(_time_asleep_ns() - self._asleep_before_ns, 0))
+            self._set_power(Power.ON)
             for group in self.groups.values():
                 release_timers(group)
             await _outcome(self._show_all)
@@ -226,15 +260,20 @@ class Board:
         for chip in self.chips.values():
             chip.resend(done)
 
-    async def close(self) -> bool:
-        """Leaves each group at its own level. False if a flash may still be on."""
+    async def close(self, *, powers_off: bool) -> bool:
+        """Leaves each group at its own level, or dark. False if a flash may still be on."""
         async with self._busy:
-            self.arbiter.suspended = False
+            self._set_power(
+                Power.OFF if powers_off or self.arbiter.power is Power.OFF else Power.ON
+            )
+            for group in self.groups.values():
+                if not group.config.restore:
+                    default = group.own.at(group.scale.default(), self.arbiter.next_serial())
+                    group.own = default._replace(color=WHITE, layer=group.own.layer)
             self._end_requests(self.groups.values())
-            self._show_all(ignore_outcome)
+            self.arbiter.dim_to_fit(self.chips.values())
             for chip in self.chips.values():
-                chip.strobe.stop("stopped")
                 if chip.gradation:
                     chip.gradation.rewind(time.monotonic_ns())
-            await _settle(self.chips.values())
+            await self._come_to_rest()
             return not self.is_flashing

@@ -44,6 +44,8 @@ def _ramp_offer(
     effect, config = layer.effect, group.chips[0].config
     if config.refresh_ms or not (config.driver.timers and config.driver.timers.ramp_times):
         return "its ramps are off, by enu_ramp_ms or refresh_ms"
+    if any(led.follows_enu for led in group.config.leds):
+        return "it follows ENU, which would take over the chip's one counter"
     if isinstance(time := counter.time_for(effect.cycle_ns), str):
         return time
     if bool(effect.origin) == bool(effect.target) or effect.blend or not layer.is_new:
@@ -56,7 +58,7 @@ def _ramp_offer(
 def _offer(group: Group, layer: Layer, now_ns: int) -> BlinkRate | RampTime | str:
     """The timing with which the chip could play this layer now, or why it cannot."""
     if not (timers := _timers(group)):
-        return "the group's outputs are not all on one chip with timers"
+        return "the group's outputs are not all on one chip whose timers are in use"
     if layer.effect.kind == "blink":
         return _blink_offer(timers[0], group, layer)
     if layer.effect.kind == "fade" and not layer.effect.is_steady:
@@ -131,7 +133,9 @@ def offload(group: Group, layer: Layer, now_ns: int) -> Offload | None:
     """Gives the layer to a timer if one can play it, and moves the layer's times to the timer's."""
     before = group.programmed
     if before.offload and before.layer is layer and not layer.effect.is_steady:
-        return before.offload._replace(restarts=False)
+        counter = group.chips[0].gradation
+        was_rewound = before.offload.one_shot and counter and counter.started_ns != layer.start_ns
+        return None if was_rewound else before.offload._replace(restarts=False)
     leave_timer(group)
     if layer.request.options.engine == "software" or not (timers := _timers(group)):
         return None

@@ -1,10 +1,20 @@
 """Turns a group's winning layer into changes for its chips."""
 
+from enum import Enum
+
 from ..config.scale import Codes
 from ..engine.timeline import NEVER_NS, Change, Offload
 from .group import Group, Programmed
 from .offload import leave_timer, offload, offload_for_sleep, slope_plays
 from .request import Layer
+
+
+class Power(Enum):
+    """Where the system is going."""
+
+    ON = "run"
+    SLEEP = "sleep"
+    OFF = "shut down"
 
 
 def release_timers(group: Group) -> None:
@@ -97,14 +107,22 @@ def _show_unattended(group: Group, layers: list[Layer], now_ns: int) -> None:
     return _show_level(group, level, group.scale.codes(level, group.own.color))
 
 
-def render(group: Group, now_ns: int, *, suspended: bool) -> None:
+def _is_blanked(group: Group, power: Power) -> bool:
+    if power is Power.ON or not group.own.enabled:
+        return not group.own.enabled
+    if power is Power.OFF:
+        return not group.config.keep_at_shutdown
+    return group.config.is_lamp and not group.config.stay_lit
+
+
+def render(group: Group, now_ns: int, power: Power) -> None:
     """Leaves the changes with the group's chips, for their next flush."""
     if group.is_retired:
         return
     layers = group.layers()
-    if not group.own.enabled or (suspended and group.config.is_lamp and not group.config.stay_lit):
+    if _is_blanked(group, power):
         _show_level(group, 0, group.scale.codes(0))
-    elif suspended:
+    elif power is Power.SLEEP:
         _show_unattended(group, layers, now_ns)
     else:
         _show_awake(group, layers, now_ns)

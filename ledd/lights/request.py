@@ -48,3 +48,15 @@ class Layer:
     def arrives_ns(self) -> int:
         """When a fade reaches its level, if no slope holds it back."""
         return self.start_ns + self.effect.cycle_ns if self.is_fading else NEVER_NS
+
+    @property
+    def is_endless(self) -> bool:
+        """Whether it lasts until it is stopped."""
+        return self.end_ns == NEVER_NS and (self.effect.loops or self.request.options.priority > 0)
+
+    def age(self, by_ns: int) -> None:
+        """Brings its end, and a fade's arrival, nearer."""
+        if self.end_ns < NEVER_NS:
+            self.end_ns = max(self.end_ns - by_ns, 0)
+        if self.is_fading:
+            self.start_ns = max(self.start_ns - by_ns, 0)

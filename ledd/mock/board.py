@@ -10,10 +10,12 @@ from typing import Any, NamedTuple
 from .chip import Chip, Message, hex_bytes, require_known
 from .history import KEPT_ENTRIES
 from .limits import KEPT_VIOLATIONS, Wiring
+from .ltc import LtcChip
 from .ltc3207 import Ltc3207, Ltc3207Dash1
 from .ltc3209 import Ltc3209Dash1, Ltc3209Dash2
 from .ltc3220 import Ltc3220, Ltc3220Dash1
 from .mp3313 import Mp3313
+from .pump import Supply
 
 MODELS: dict[str, type[Chip]] = {
     "ltc3207": Ltc3207,
@@ -79,6 +81,7 @@ class Adapter:
     def __init__(self) -> None:
         self.batches = True
         self.refuse_batches = 0
+        self.longest_batch = 1  # of those that `refuse_batches` spares
         self.clock_hz = 0
         self.stuck = False
 
@@ -86,7 +89,9 @@ class Adapter:
         """The errno with which the transfer is turned down before it reaches the wire, or 0."""
         if sum(isinstance(message, bytes) for message in messages) < 2:
             return 0
-        return self.refuse_batches if self.batches else errno.EOPNOTSUPP
+        if not self.batches:
+            return errno.EOPNOTSUPP
+        return self.refuse_batches if len(messages) > self.longest_batch else 0
 
     def wire_time_ns(self, messages: Sequence[Message]) -> int:
         if not self.clock_hz or self.refusal(messages):
@@ -140,6 +145,7 @@ class Board:
         *("define", "configure_adapter", "fail", "set_present", "power_cycle", "set_pin"),
         *("preload", "inject_fault", "clear_fault", "currents", "history", "transfers"),
         *("registers", "low_power", "violations", "clear_violations"),
+        *("set_supply", "pump", "take_readings"),
     )
 
     def __init__(self) -> None:
@@ -188,7 +194,9 @@ class Board:
         refuse_batches: int | None = None,
         clock_hz: int | None = None,
         stuck: bool | None = None,
+        longest_batch: int | None = None,
     ) -> None:
+        _whole("longest_batch", longest_batch or 0)
         _whole("refuse_batches", refuse_batches or 0, LARGEST_ERRNO)
         _whole("clock_hz", clock_hz or 0)
         adapter = self.adapter(str(bus))
@@ -198,6 +206,8 @@ class Board:
             adapter.refuse_batches = refuse_batches or 0
         if clock_hz is not None:
             adapter.clock_hz = clock_hz or 0
+        if longest_batch is not None:
+            adapter.longest_batch = longest_batch
         if stuck is not None:
             adapter.stuck = bool(stuck)
 
@@ -218,6 +228,20 @@ class Board:
 
     def set_pin(self, now_ns: int, chip: str, pin: str, level: float) -> None:
         self._slot(chip).chip.set_pin(now_ns, pin, _amount("level", level))
+
+    def set_supply(
+        self, now_ns: int, chip: str, battery_volts: float, forward_volts: float
+    ) -> None:
+        supply = Supply(
+            _amount("battery_volts", battery_volts), _amount("forward_volts", forward_volts)
+        )
+        self._ltc(chip).set_supply(now_ns, supply)
+
+    def pump(self, now_ns: int, chip: str) -> tuple[float, bool]:
+        return self._ltc(chip).pump(now_ns)
+
+    def take_readings(self, now_ns: int, chip: str, readings: Sequence[str]) -> None:
+        self._slot(chip).chip.take_readings(now_ns, readings)
 
     def preload(self, now_ns: int, chip: str, values: Sequence[tuple[int, int]]) -> None:
         self._slot(chip).chip.preload(now_ns, {_whole("register", r): v for r, v in values})
@@ -262,6 +286,11 @@ class Board:
         self._removed_chips_violations.clear()
         for slot in self._slots.values():
             slot.chip.clear_violations(now_ns)
+
+    def _ltc(self, name: str) -> LtcChip:
+        if not isinstance(chip := self._slot(name).chip, LtcChip):
+            raise ValueError(f"chip {name} has no charge pump")
+        return chip
 
     def _slot(self, name: str) -> Slot:
         by_name = {slot.name: slot for slot in self._slots.values()}

@@ -6,9 +6,7 @@ from collections.abc import Collection, Mapping, Sequence
 from typing import ClassVar
 
 from .history import Currents, History
-from .limits import FlashWatch, Ratings, Violations, Wiring, judge_rise
-
-NEVER = 1 << 63  # later than any time in ns
+from .limits import NEVER, FlashWatch, Ratings, Violations, Wiring, judge_rise
 
 Message = bytes | int  # the bytes of a write, or the length of a read
 
@@ -28,12 +26,15 @@ class Chip(ABC):
     ratings: ClassVar[Ratings]
     addresses: ClassVar[tuple[int, ...]]
     idle_pins: ClassVar[Mapping[str, float]]
+    # What it can do otherwise, where its datasheet is silent. docs/chips.md has the inferences.
+    other_readings: ClassVar[tuple[str, ...]] = ()
 
     _registers: dict[int, int]
 
     def __init__(self, now_ns: int, wiring: Wiring | None = None) -> None:
         self.now_ns = now_ns
         self._wiring = wiring or Wiring()
+        self._readings: frozenset[str] = frozenset()
         self._pins = dict(self.idle_pins)
         self._violations = Violations()
         self._flash_watch = FlashWatch(self._violations)
@@ -111,6 +112,13 @@ class Chip(ABC):
         self._reset()
         self._excuse()
 
+    def take_readings(self, now_ns: int, readings: Collection[str]) -> None:
+        """Powers up again, as a chip that behaves in these ways."""
+        for reading in readings:
+            require_known("reading", reading, self.other_readings)
+        self._readings = frozenset(readings)
+        self.power_cycle(now_ns)
+
     def set_pin(self, now_ns: int, pin: str, level: float) -> None:
         require_known("pin", pin, self._pins)
         if not (0 <= level <= 1 if pin == "pwm" else level in (0, 1)):
@@ -185,40 +193,3 @@ class Chip(ABC):
 
     def _skip_ahead(self, until_ns: int) -> None:  # noqa: B027
         """Move `now_ns` over a regular run of changes, and put the run in the history."""
-
-
-class WriteOnlyChip(Chip):
-    """The LTC serial port: messages fill holding latches, and STOP loads them all at once."""
-
-    message_length: ClassVar[int]
-
-    _held: dict[int, int]
-
-    def _exchange(self, messages: Sequence[Message]) -> bytes:
-        complete = True
-        try:
-            for message in messages:
-                if isinstance(message, int):
-                    self._violations.add("read of a write-only chip")
-                    raise OSError(errno.ENXIO, "the chip is write-only")
-                complete = len(message) >= self.message_length
-                if len(message) != self.message_length:
-                    self._violations.add(
-                        f"{'long' if complete else 'short'} message of {len(message)} bytes, "
-                        f"not {self.message_length}",
-                        hex_bytes(message),
-                    )
-                if complete:
-                    self._hold(message)  # inferred: surplus bytes are dropped
-        finally:
-            if complete:  # the chip ignores a STOP in the middle of a message
-                held, self._held = self._held, {}
-                self._load(held)
-                self._observe(by_host=True)
-        return b""
-
-    @abstractmethod
-    def _hold(self, message: bytes) -> None: ...
-
-    def _load(self, values: Mapping[int, int]) -> None:
-        self._registers.update(values)

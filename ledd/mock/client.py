@@ -158,6 +158,19 @@ class BoardClient:
         """Drive `camhl`, `enu`, `rst` or `en` to 0 or 1, or `pwm` at a duty of 0..1."""
         self._call("set_pin", chip, pin, level)
 
+    def set_supply(self, chip: str, battery_volts: float, forward_volts: float) -> None:
+        """From now on an LTC chip's currents depend on its charge pump."""
+        self._call("set_supply", chip, battery_volts, forward_volts)
+
+    def pump(self, chip: str) -> tuple[float, bool]:
+        """The charge pump's gain, and whether it is forced."""
+        gain, is_forced = self._call("pump", chip)
+        return gain, is_forced
+
+    def take_readings(self, chip: str, *readings: str) -> None:
+        """Power the chip up again, with these of its `other_readings` of the datasheet."""
+        self._call("take_readings", chip, readings)
+
     def fail(
         self, chip: str, errno: int, *, skip: int = 0, count: int = 1, applied: int = 0
     ) -> None:
@@ -172,14 +185,18 @@ class BoardClient:
         refuse_batches: int | None = None,
         clock_hz: int | None = None,
         stuck: bool | None = None,
+        longest_batch: int | None = None,
     ) -> None:
         """Change the settings that are given.
 
         `batches=False` is an SMBus-only adapter. `refuse_batches` is the errno of one that claims
-        batches and refuses them, and `clock_hz` delays each reply by its time on the wire; 0 turns
-        either off. `stuck` holds transfers until it is set to False.
+        batches and refuses those of over `longest_batch` messages, and `clock_hz` delays each reply
+        by its time on the wire; 0 turns either off.
+        `stuck` holds transfers until it is set to False.
         """
-        self._call("configure_adapter", bus, batches, refuse_batches, clock_hz, stuck)
+        self._call(
+            "configure_adapter", bus, batches, refuse_batches, clock_hz, stuck, longest_batch
+        )
 
     def _call(self, name: str, *arguments: object) -> Any:
         self._socket.sendall(json.dumps([name, time.monotonic_ns(), *arguments]).encode() + b"\n")

@@ -7,6 +7,7 @@ from typing import NamedTuple
 from .history import Currents
 
 MS = 1_000_000  # in ns
+NEVER = 1 << 63  # later than any time in ns
 KEPT_VIOLATIONS = 200
 
 CURRENT_SLACK = 1.005
@@ -23,6 +24,7 @@ class Output(NamedTuple):
     leds: int = 1
     continuous_ma: float = inf
     pulsed_ma: float = inf
+    dropout_volts: float = 0.18
 
 
 class Ratings(NamedTuple):

@@ -1,11 +1,12 @@
 """LTC3207 and -1: twelve universal outputs, the ENU pin, and a camera with a safety timer."""
 
 from collections.abc import Mapping
+from math import inf
 from typing import ClassVar
 
-from .chip import NEVER
 from .history import Currents
-from .limits import MS, Output, Ratings
+from .limits import MS, NEVER, Output, Ratings
+from .pump import PumpRatings
 from .universal import COMMAND, LEVEL, Timing, UniversalChip, linear_dac_ma
 
 CAMERA, ENU_SELECT, TIMING = 0x0D, 0x0E, 0x0F
@@ -17,9 +18,13 @@ SAFETY_TIMER_NS = 2100 * MS
 
 class Ltc3207(UniversalChip):
     addresses = (0x1B,)
+    other_readings = (*UniversalChip.other_readings, "no-strong-pull-down")
+    slowest_periods_ms = (450, 900, 1800)
+    force_shift = 2
+    pump_ratings = PumpRatings((0.6, 3.6, 4.1), (inf, 4.55, 5.05), soft_start_ns=150_000)
     leds = range(1, 13)
     ratings = Ratings(
-        (*(Output(str(led)) for led in leds), Output("cam", continuous_ma=300, pulsed_ma=460)),
+        (*(Output(str(led)) for led in leds), Output("cam", 1, 300, 460, dropout_volts=0.45)),
         continuous_ma=350,
         pulsed_ma=600,
     )
@@ -51,6 +56,7 @@ class Ltc3207(UniversalChip):
             self._cut_off_ns = self.now_ns + SAFETY_TIMER_NS
 
     def _pin_changed(self, pin: str) -> None:
+        super()._pin_changed(pin)
         self._follow_registers()
 
     def _timing(self) -> Timing:
@@ -68,7 +74,7 @@ class Ltc3207(UniversalChip):
         return self._registers[CAMERA] >> 4 if self.now_ns < self._cut_off_ns else 0
 
     def _flashing(self) -> bool:
-        return self._high_selected() and self._camera_code() > 0
+        return self._camera_code() > self._registers[CAMERA] & 0x0F
 
     def _light(self, blink_lit: bool, count: int) -> Currents:
         currents = self._led_currents(blink_lit, count)
@@ -87,7 +93,7 @@ class Ltc3207(UniversalChip):
             return False
         disabled = set() if self._pins["enu"] else self._on_enu
         programmed = any(self._registers[led] & LEVEL for led in self.leds if led not in disabled)
-        return not programmed and not any(self._currents)
+        return not programmed and not any(self._programmed())
 
 
 class Ltc3207Dash1(Ltc3207):

@@ -1,13 +1,15 @@
 """LTC3209-1 and -2: one three-byte frame, and no timer of any kind."""
 
+from math import inf
 from typing import ClassVar
 
-from .chip import WriteOnlyChip
 from .history import Currents
-from .limits import Output, Ratings
+from .limits import MS, NEVER, Output, Ratings
+from .ltc import LtcChip
+from .pump import PumpRatings
 
 REGA, REGB, REGC = range(3)
-FORCE_PUMP, TEST_BITS, CAMERA_HIGH, AUX_LEVEL = 0xC0, 0x30, 0x08, 0x03
+FORCE_PUMP, TEST_BITS, CAMERA_HIGH, DROP_2MS, AUX_LEVEL = 0xC0, 0x30, 0x08, 0x04, 0x03
 
 REFERENCE_VOLTS = 1.23
 MAIN_GAIN, AUX_GAIN = 550, 272
@@ -16,13 +18,14 @@ MAIN_GAIN, AUX_GAIN = 550, 272
 def _ratings(main_leds: int, camera_leds: int, camera_max_ma: float) -> Ratings:
     outputs = (
         Output("main", main_leds, 31, 31),
-        Output("cam", camera_leds, camera_max_ma, camera_max_ma),
+        Output("cam", camera_leds, camera_max_ma, camera_max_ma, dropout_volts=0.4),
         Output("aux", 1, 30, 30),
     )
     return Ratings(outputs, continuous_ma=300, pulsed_ma=600)
 
 
-class Ltc3209(WriteOnlyChip):
+class Ltc3209(LtcChip):
+    pump_ratings = PumpRatings((0.5, 2.7, 3.2), (inf, 4.6, 5.1), soft_start_ns=125_000)
     addresses = (0x1B,)
     idle_pins: ClassVar = {"camhl": 0}
     message_length = 3
@@ -31,6 +34,7 @@ class Ltc3209(WriteOnlyChip):
     def _reset(self) -> None:
         self._registers = dict.fromkeys((REGA, REGB, REGC), 0)
         self._held = {}
+        self._pump.reset()
 
     def _hold(self, message: bytes) -> None:
         if message[REGC] & TEST_BITS:
@@ -41,9 +45,19 @@ class Ltc3209(WriteOnlyChip):
         return bool(self._registers[REGC] & CAMERA_HIGH or self._pins["camhl"])
 
     def _flashing(self) -> bool:
-        return self._high_selected() and self._registers[REGB] > 0x0F
+        return self._high_selected() and self._registers[REGB] >> 4 > self._registers[REGB] & 0x0F
 
-    def _drive(self) -> Currents:
+    def _forced_mode(self) -> int | None:
+        return (None, 1, 2, 2)[self._registers[REGC] >> 6]
+
+    def _dropout_delay_ns(self) -> int:
+        options = self._registers[REGC]
+        if not self._registers[REGA] and not self._registers[REGB]:
+            return NEVER // 2  # AUX alone is not watched for dropout
+        by_pin = self._pins["camhl"] and not options & CAMERA_HIGH
+        return 2 * MS if options & DROP_2MS or by_pin else 150 * MS
+
+    def _programmed(self) -> Currents:
         main, camera, options = self._registers.values()
         camera = camera >> 4 if self._high_selected() else camera & 0x0F
         reference_ma = REFERENCE_VOLTS / self._wiring.rref_kohm

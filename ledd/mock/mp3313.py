@@ -3,9 +3,9 @@
 from collections.abc import Callable, Mapping, Sequence
 from typing import ClassVar, NamedTuple
 
-from .chip import NEVER, Chip, Message, hex_bytes, require_known
+from .chip import Chip, Message, hex_bytes, require_known
 from .history import Currents, Run
-from .limits import MS, Output, Ratings, Wiring
+from .limits import MS, NEVER, Output, Ratings, Wiring
 
 ID, RESET, ENABLE, DIMMING, PWM, BOOST = 0x00, 0x01, 0x10, 0x11, 0x12, 0x13
 FLASH_CURRENT, AUTO_HIGH, AUTO_LOW, FLASH = 0x14, 0x15, 0x16, 0x17
@@ -63,11 +63,12 @@ class Ramp(NamedTuple):
     target: int
     start_ns: int = 0
     step_ns: int = 0  # 0: no slope
+    first_steps: int = 1
 
     def code_at(self, now_ns: int) -> int:
         if not self.step_ns:
             return self.target
-        steps = 1 + (now_ns - self.start_ns) // self.step_ns
+        steps = self.first_steps + (now_ns - self.start_ns) // self.step_ns
         return max(self.origin - steps, min(self.origin + steps, self.target))
 
     def next_step_ns(self, now_ns: int) -> int:
@@ -94,6 +95,7 @@ class Mp3313(Chip):
     addresses = (0x36, 0x37)
     ratings = Ratings((Output("1"), Output("2"), Output("3")))
     idle_pins: ClassVar = {"en": 1, "pwm": 1}
+    other_readings = ("slope-waits", "latch-outlasts-en-bit", "answers-late")
 
     def __init__(self, now_ns: int, wiring: Wiring | None = None) -> None:
         self._registers = dict(DEFAULTS)
@@ -136,7 +138,8 @@ class Mp3313(Chip):
         self._ramp = self._ramp._replace(origin=self._ramp.target)
 
     def _answers(self) -> bool:
-        return bool(self._pins["en"])
+        is_deaf = "answers-late" in self._readings and self.now_ns < self._light_from_ns + MS
+        return bool(self._pins["en"]) and not is_deaf
 
     def _exchange(self, messages: Sequence[Message]) -> bytes:
         data = b""
@@ -210,7 +213,7 @@ class Mp3313(Chip):
 
     def _follow_registers(self) -> None:
         if self._shut_down():
-            self._latched_off = False
+            self._latched_off &= "latch-outlasts-en-bit" in self._readings
             self._marked_off.clear()
         else:
             for fault in self._lasting_faults:
@@ -221,6 +224,14 @@ class Mp3313(Chip):
         elif self._flash_end_ns == NEVER:
             self._flash_end_ns = self.now_ns + ((self._registers[FLASH] >> 4) + 1) * FLASH_STEP_NS
         self._aim_ramp()
+        self._find_open_strings()
+
+    def _find_open_strings(self) -> None:
+        """A string that the board's limits leave out is not fitted."""
+        limits_ma = self._wiring.limits_ma
+        fitted = CHANNELS if limits_ma is None else sum(1 << int(name) for name in limits_ma)
+        if self._working_strings() & ~fitted and any(self._peaks()):
+            self._trip("led-open")
 
     def _aim_ramp(self) -> None:
         # Inferred: a ramp starts from wherever the last one is now, with the strings on or off.
@@ -230,8 +241,13 @@ class Mp3313(Chip):
         if mode in (DUTY_ONLY, PRODUCT_THEN_RAMP):
             target = round(target * self._duty())
         step_ns = FASTEST_SLOPE_NS << (dimming & 7) if dimming & SLOPE_ENABLED else 0
+        waits = "slope-waits" in self._readings  # for its first step, and for the strings
+        if waits and step_ns and not self._enabled_strings():
+            target = self._ramp.code_at(self.now_ns)
         if (target, step_ns) != (self._ramp.target, self._ramp.step_ns):
-            self._ramp = Ramp(self._ramp.code_at(self.now_ns), target, self.now_ns, step_ns)
+            self._ramp = Ramp(
+                self._ramp.code_at(self.now_ns), target, self.now_ns, step_ns, int(not waits)
+            )
 
     def _trip(self, fault: str) -> None:
         protection = self._registers[PROTECTION]
@@ -301,6 +317,8 @@ class Mp3313(Chip):
         if self.now_ns == self._flash_end_ns:
             self._registers[FLASH] &= ~FL_EN
             self._flash_end_ns = NEVER
+        if self.now_ns == self._light_from_ns:
+            self._find_open_strings()
         if self.now_ns == self._shutdown_ns:
             self._reset()
 

@@ -11,7 +11,8 @@ from typing import NamedTuple
 
 from . import wire
 from .board import Board
-from .chip import NEVER, Message, require_known
+from .chip import Message, require_known
+from .limits import NEVER
 
 LONGEST_REQUEST_BYTES = 1 << 24
 

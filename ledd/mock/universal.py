@@ -4,10 +4,10 @@ from abc import abstractmethod
 from collections.abc import Mapping
 from typing import ClassVar, NamedTuple
 
-from .chip import NEVER, WriteOnlyChip
 from .gradation import TOP, Gradation
 from .history import Currents, Run
-from .limits import MS
+from .limits import MS, NEVER
+from .ltc import LtcChip
 
 COMMAND = 0x00
 MODE, LEVEL = 0xC0, 0x3F
@@ -26,7 +26,15 @@ class Timing(NamedTuple):
     up: bool
 
 
-class UniversalChip(WriteOnlyChip):
+class UniversalChip(LtcChip):
+    """The part of an LTC3207 or LTC3220 that the two have in common."""
+
+    other_readings: ClassVar[tuple[str, ...]] = (
+        *("counter-starts-at-top", "counter-waits-for-an-output", "counter-stops-in-shutdown"),
+        *("ramp-is-slow-and-late", "blink-runs-free"),
+    )
+    slowest_periods_ms: ClassVar[tuple[int, int, int]]
+    force_shift: ClassVar[int]  # of Force1p5x in COMMAND; Force2x is the next bit
     message_length = 2
     leds: ClassVar[range]  # LED n has register n
     register_count: ClassVar[int]
@@ -45,7 +53,11 @@ class UniversalChip(WriteOnlyChip):
     def _reset(self) -> None:
         self._registers = dict.fromkeys(range(self.register_count), 0)
         self._held = {}
-        self._gradation = Gradation()
+        self._pump.reset()
+        self._gradation = Gradation(
+            self.slowest_periods_ms if "ramp-is-slow-and-late" in self._readings else (),
+            at_top="counter-starts-at-top" in self._readings,
+        )
         self._blink_start_ns: int | None = None
         self._follow_registers()
 
@@ -64,7 +76,11 @@ class UniversalChip(WriteOnlyChip):
     def _load(self, values: Mapping[int, int]) -> None:
         for led, value in values.items():
             pulls_down = value == STRONG_PULL_DOWN and led in self.leds
-            if pulls_down and str(led) not in self._wiring.strong_pull_down:
+            if (
+                pulls_down
+                and "no-strong-pull-down" not in self._readings
+                and str(led) not in self._wiring.strong_pull_down
+            ):
                 self._violations.add(f"strong pull-down (C0) on output {led}")
         counter = self._gradation
         was_running, old_code, old_up = counter.running(self.now_ns), counter.time_code, counter.up
@@ -88,10 +104,22 @@ class UniversalChip(WriteOnlyChip):
         if BLINK not in modes.values():
             self._blink_start_ns = None
         elif self._blink_start_ns is None:
-            self._blink_start_ns = self.now_ns
+            self._blink_start_ns = 0 if "blink-runs-free" in self._readings else self.now_ns
         timing = self._timing()
         self._blink_on_ns, self._blink_period_ns = BLINK_ON_AND_PERIOD_NS[timing.blink_code]
-        self._gradation.steer(self.now_ns, timing.ramp_code, timing.up)
+        held = "counter-waits-for-an-output" in self._readings and not self._graded
+        held |= "counter-stops-in-shutdown" in self._readings and self._shut_down()
+        self._gradation.steer(self.now_ns, timing.ramp_code, timing.up, held=held)
+
+    def _forced_mode(self) -> int | None:
+        return (None, 1, 2, 0)[self._registers[COMMAND] >> self.force_shift & 3]
+
+    def _dropout_delay_ns(self) -> int:
+        return 400_000
+
+    def _run_timers(self) -> None:
+        if self._blink_start_ns is not None and not self._blink_phase_ns():
+            self._pump.reset()
 
     def _led_currents(self, blink_lit: bool, count: int) -> list[float]:
         # Inferred: gradation scales the level by the count. A strong pull-down shows as 0 mA,
@@ -112,7 +140,7 @@ class UniversalChip(WriteOnlyChip):
             return 0
         return (self.now_ns - self._blink_start_ns) % self._blink_period_ns
 
-    def _drive(self) -> Currents:
+    def _programmed(self) -> Currents:
         blink_lit = self._blink_phase_ns() < self._blink_on_ns
         return self._light(blink_lit, self._gradation.count(self.now_ns))
 
@@ -124,14 +152,15 @@ class UniversalChip(WriteOnlyChip):
         return self._gradation.next_step_ns(self.now_ns) if self._graded else NEVER
 
     def _next_timer_ns(self) -> int:
+        other_ns = min(self._next_one_shot_ns(), super()._next_timer_ns())
         if self._blink_start_ns is None:
-            return self._next_one_shot_ns()
+            return other_ns
         phase_ns = self._blink_phase_ns()
         edge_ns = self._blink_on_ns if phase_ns < self._blink_on_ns else self._blink_period_ns
-        return min(self.now_ns + edge_ns - phase_ns, self._next_one_shot_ns())
+        return min(self.now_ns + edge_ns - phase_ns, other_ns)
 
     def _skip_ahead(self, until_ns: int) -> None:
-        if self._blink_start_ns is None or self._blink_phase_ns():
+        if self._blink_start_ns is None or self._blink_phase_ns() or self._pump.supply:
             return
         start_ns, on_ns, period_ns = self.now_ns, self._blink_on_ns, self._blink_period_ns
         cycles = (until_ns - start_ns) // period_ns

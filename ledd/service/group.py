@@ -42,6 +42,14 @@ def _requests(group: Group) -> list[list[object]]:
     return [[r.id, r.caller.name, r.options.priority, r.kind] for r in group.requests()]
 
 
+def _at_most(group: Group) -> dict[int, int]:
+    return {layer.request.id: layer.effect.peak for layer in group.layers() if layer.is_at_most}
+
+
+def _endless(group: Group) -> list[int]:
+    return [layer.request.id for layer in group.layers() if layer.is_endless]
+
+
 # Settings are read as the chips last took them, so none is reported before it has happened.
 GROUP = Interface(
     names.GROUP,
@@ -61,6 +69,8 @@ GROUP = Interface(
         "Effect": Property("s", lambda g: g.effect_name),
         "Engine": Property("s", lambda g: g.engine_name),
         "Requests": Property("a(usys)", _requests),
+        "AtMost": Property("a{uu}", _at_most, NOT_SIGNALLED),
+        "Endless": Property("au", _endless, NOT_SIGNALLED),
     },
     methods={
         "FadeTo": _effect({"level": "u", "ms": "u"}, fades.fade),

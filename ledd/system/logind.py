@@ -1,4 +1,4 @@
-"""logind's delay lock for sleep, on a connection of its own.
+"""logind's delay lock for sleep and shutdown, on a connection of its own.
 
 The lock is a descriptor, and a connection that takes descriptors leaks those that strangers send
 to it. This one has no name and no objects."""
@@ -16,6 +16,7 @@ _PATH = "/org/freedesktop/login1"
 _MANAGER = f"{_NAME}.Manager"
 _RULES = (
     f"type='signal',sender='{_NAME}',interface='{_MANAGER}',member='PrepareForSleep'",
+    f"type='signal',sender='{_NAME}',interface='{_MANAGER}',member='PrepareForShutdown'",
     f"type='signal',sender='{DBUS}',member='NameOwnerChanged',arg0='{_NAME}'",
 )
 
@@ -23,8 +24,10 @@ _RULES = (
 class Logind:
     """Takes delay locks, and passes on only the signals that logind itself broadcasts."""
 
-    def __init__(self, on_sleep: Callable[[bool], None], on_appeared: Callable[[], None]) -> None:
-        self._on_sleep = on_sleep
+    def __init__(
+        self, on_prepare: Callable[[str, bool], None], on_appeared: Callable[[], None]
+    ) -> None:
+        self._on_prepare = on_prepare
         self._on_appeared = on_appeared
         self._bus: Any = None
 
@@ -46,8 +49,8 @@ class Logind:
         return reply
 
     async def take_lock(self) -> int:
-        """A descriptor: sleep waits until it is closed. Raises BusError."""
-        body = ["sleep", "ledd", "Ends flashes and blanks backlights", "delay"]
+        """A descriptor: sleep and shutdown wait until it is closed. Raises BusError."""
+        body = ["sleep:shutdown", "ledd", "Ends flashes and switches lights off", "delay"]
         message = Message(_NAME, _PATH, _MANAGER, "Inhibit", signature="ssss", body=body)
         reply = await self._call(message)
         return int(reply.unix_fds[reply.body[0]])
@@ -60,7 +63,7 @@ class Logind:
         # A broadcast reaches us only through the rules above, but anyone can address us.
         if message.message_type is not MessageType.SIGNAL or message.destination:
             return
-        if message.member == "PrepareForSleep" and message.signature == "b":
-            self._on_sleep(message.body[0])
+        if message.member.startswith("PrepareFor") and message.signature == "b":
+            self._on_prepare(message.member, message.body[0])
         elif message.member == "NameOwnerChanged" and message.body[2]:
             self._on_appeared()

@@ -10,7 +10,7 @@ from collections.abc import Callable, Sequence
 
 from ..lights.board import Board
 
-# While a flash burns, a frozen daemon must be killed soon, so that --safe-off can end it.
+# While a flash burns, a daemon that is frozen together with its guard must be ended soon.
 _STROBE_WATCHDOG_US = 2_000_000
 _FEEDS_PER_TIMEOUT = 3
 _STORE_TIMEOUT_S = 0.5
@@ -74,7 +74,9 @@ class Notifier:
         if not self._watchdog_us:
             return
         interval_s = self._watchdog_us / 1e6 / _FEEDS_PER_TIMEOUT
-        if self._engine_stalled_s() < interval_s:
+        # The shortened time is for the event loop alone: an adapter may take 15 s to give up.
+        is_shortened = self._watchdog_us != self._unit_watchdog_us
+        if is_shortened or self._engine_stalled_s() < interval_s:
             tell_systemd("WATCHDOG=1")
         self._feed_timer = asyncio.get_running_loop().call_later(interval_s, self._feed)
 

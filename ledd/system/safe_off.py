@@ -9,6 +9,7 @@ from functools import partial
 from ..config.buses import adapter_paths
 from ..config.load import BoardError, load_board
 from ..config.model import ChipConfig
+from ..guard_note import says_off
 from ..text import printable
 
 _TRIES = 8
@@ -67,12 +68,13 @@ def _flash_chips(path: str, *, simulated: bool) -> tuple[Iterable[ChipConfig], l
     except BoardError as error:
         # The file may have been edited since the start: take every chip that could flash.
         return [chip for chip in error.chips if chip.driver.flash], [str(error)]
-    names = {group.leds[0].chip for group in board.groups.values() if group.flash}
-    return [chip for chip in board.chips.values() if chip.name in names], []
+    return [chip for chip in board.chips.values() if board.has_flash(chip.name)], []
 
 
 def safe_off(path: str, *, simulated: bool, mock_directory: str | None) -> int:
     chips, file_errors = _flash_chips(path, simulated=simulated)
+    # Unlike a guard, we cannot keep the other LEDs of an LTC3209 lit.
+    chips = [chip for chip in chips if not says_off(chip.name)]
     if simulated and not mock_directory:
         chips = []  # that board ended with its daemon
     connect = partial(_simulated_transfer, mock_directory) if mock_directory else _real_transfer

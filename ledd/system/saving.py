@@ -32,7 +32,7 @@ class Saver:
 
     def _group_changed(self, group: Group) -> None:
         light = Light.of(group)
-        if light != self._seen.setdefault(group.name, light):
+        if group.config.restore and light != self._seen.setdefault(group.name, light):
             self.lights[group.name] = self._seen[group.name] = light
             self._is_saved = False
             self._plan_save()

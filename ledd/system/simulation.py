@@ -56,6 +56,9 @@ class _SimulatedDevice:
         link, batches = client.connect_adapter(self._directory, self._bus)
         return link.detach(), batches
 
+    def open_another(self) -> int:
+        return client.connect_adapter(self._directory, self._bus)[0].detach()
+
     def close(self) -> None:
         """The engine owns the only descriptor."""
 

@@ -45,7 +45,8 @@ static struct ledd_field any_field(void)
 
 static struct ledd_channel_spec any_channel(void)
 {
-    return (struct ledd_channel_spec){any_field(), any_field(), byte(), byte(), any_ns(0), any_ns(0)};
+    return (struct ledd_channel_spec){any_field(), any_field(), byte(),     byte(),
+                                      any_ns(0),   any_ns(0),   any_field()};
 }
 
 static struct ledd_chip_spec any_spec(void)
@@ -60,6 +61,7 @@ static struct ledd_chip_spec any_spec(void)
     spec.quick_mask = byte();
     spec.poll_ns = any_ns(0);
     spec.refresh_ns = any_ns(0);
+    spec.boost_gap_ns = any_ns(0);
     take(spec.registers, (spec.register_count % 33) * sizeof *spec.registers);
     take(spec.setup, (spec.setup_count % 9) * sizeof *spec.setup);
     for (unsigned i = 0; i < spec.channel_count % 25u; i++)
@@ -114,7 +116,7 @@ static void strobe(struct ledd_chip *chip, bool is_wild)
     if (is_wild)
         take(strobe.mask, sizeof strobe.mask);
     take(strobe.max_codes, 4);
-    ledd_chip_strobe(chip, &strobe);
+    ledd_chip_strobe(chip, &strobe, -1);
 }
 
 static void act(struct ledd_adapter *adapter, struct ledd_chip **chips)

@@ -42,7 +42,7 @@ static void fade(struct ledd_chip *chip, uint8_t channel, uint16_t from, uint16_
 static void strobe(struct ledd_chip *chip, int ms)
 {
     struct ledd_strobe strobe = {ms * MS_NS, {[0] = 0x80, [13] = 0xf0}, {[0] = 0x80, [13] = 0xf0}, {0}};
-    CHECK(ledd_chip_strobe(chip, &strobe) > 0);
+    CHECK(ledd_chip_strobe(chip, &strobe, -1) > 0);
 }
 
 static const struct logged_write *last_write(uint8_t address, uint8_t reg)
@@ -125,7 +125,7 @@ static void a_timeline_ends_on_its_rest_code(struct ledd_adapter *adapter)
     CHECK(bus.count == 6 && bus.log[5].value == 5 && bus.log[5].time_ns == timeline.end_ns);
 }
 
-static void a_offload_sleeps_until_it_ends(struct ledd_adapter *adapter)
+static void an_offload_sleeps_until_it_ends(struct ledd_adapter *adapter)
 {
     struct ledd_chip *chip = add_chip(adapter, write_only_spec(0x1c));
     const struct ledd_segment blink[] = {{625 * MS_NS, 9, 9}, {625 * MS_NS, 0, 0}};
@@ -148,7 +148,7 @@ static void no_code_passes_the_limit_or_spills(struct ledd_adapter *adapter)
     CHECK(bus.memory[0x1c][1] == 31 && bus.memory[0x1c][2] == 63);
 }
 
-static void levels_coalesce_and_every_ticket_is_answered(struct ledd_adapter *adapter)
+static void levels_coalesce_and_every_call_is_answered(struct ledd_adapter *adapter)
 {
     struct ledd_chip *chip = add_chip(adapter, write_only_spec(0x1c));
     int64_t seqno = 0;
@@ -351,9 +351,9 @@ int main(void)
         a_slow_bus_skips_steps_and_ends_on_time,
         ramps_share_wake_ups_but_end_exactly,
         a_timeline_ends_on_its_rest_code,
-        a_offload_sleeps_until_it_ends,
+        an_offload_sleeps_until_it_ends,
         no_code_passes_the_limit_or_spills,
-        levels_coalesce_and_every_ticket_is_answered,
+        levels_coalesce_and_every_call_is_answered,
         waypoints_are_4_ms_apart_and_end_on_time,
         the_slope_ends_before_the_chip_sleeps,
         a_dead_chip_is_retried_at_most_5_s_apart,

@@ -41,7 +41,7 @@ def panel(keys="", group=""):
 
 
 def ltc3220_ma(code):
-    return 20 * code / 63
+    return 0.395 if code == 1 else 20 * code / 63
 
 
 def ltc3207_ma(code):

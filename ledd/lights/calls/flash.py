@@ -8,10 +8,11 @@ from ...config.model import MAX_PRIORITY, FlashConfig
 from ...config.scale import Channel
 from ...effects.options import Options
 from ...engine.timeline import MS_NS
-from ...errors import CallError, CoolingDown, NotSupported, Offline, OverBudget, check_range
+from ...errors import CallError, CoolingDown, Failed, NotSupported, Offline, OverBudget, check_range
 from ...hardware.chip_spec import masks_and_bits
 from ..budget import Budget, fits, largest_share
 from ..group import Group
+from ..render import Power
 from .call import Call
 
 
@@ -71,8 +72,10 @@ def _max_codes(budget: Budget, flashing: Group, headroom_ma: float) -> list[int]
 
 def _check_ready(call: Call, group: Group) -> None:
     chip = group.chips[0]
-    if call.arbiter.suspended:
-        raise NotSupported("the system is going to sleep, so no flash can start")
+    if call.arbiter.power is not Power.ON:
+        raise NotSupported(
+            f"the system is going to {call.arbiter.power.value}, so no flash can start"
+        )
     if not group.own.enabled:
         raise NotSupported(f"group {group.name} is blanked: set Enabled first")
     chip.require_ready()
@@ -103,6 +106,8 @@ def strobe(call: Call, group: Group, milliamps: int, ms: int, *, fires: bool) ->
         error: CallError | None = None
         if not written:
             error = chip.offline_error()
+        elif not chip.strobe.was_lit and chip.strobe.was_cut:
+            error = Failed(f"the strobe on chip {chip.name} was cut before it was lit: try again")
         elif not chip.strobe.was_lit:
             error = Offline(f"the strobe was over before chip {chip.name} could take it")
         request.is_answered = not error
@@ -119,6 +124,7 @@ def strobe(call: Call, group: Group, milliamps: int, ms: int, *, fires: bool) ->
 
         chip.flush(announce)
 
+    chip.strobe.guard.socket_fd()  # so that a missing guard is refused before anything changes
     group.strobe = request
     events.strobe_changed.emit()
     registers = {"mask": mask, "bits": bits, "max_codes": max_codes}
