@@ -7,6 +7,7 @@ from contextlib import contextmanager
 
 from ..text import quoted
 from .errors import CommandError
+from .signal_pipe import Readers, woken_by
 
 _FORWARDED = (signal.SIGTERM, signal.SIGHUP)
 _FROM_KEYBOARD = (signal.SIGINT, signal.SIGQUIT)  # the terminal sends these to the child too
@@ -39,8 +40,14 @@ def _not_started(program: str, error: OSError) -> CommandError:
     return failure
 
 
-def run_program(words: Sequence[str], environment: Mapping[str, str] | None = None) -> int:
-    """Its exit status, or 128 + N if signal N ended it."""
+def run_program(
+    words: Sequence[str],
+    environment: Mapping[str, str] | None = None,
+    meanwhile: Callable[[Readers], bool] = lambda readers: False,
+) -> int:
+    """Its exit status, or 128 + N if signal N ended it.
+
+    `meanwhile` is called for as long as it returns True. It must return once a reader is ready."""
     child: subprocess.Popen[bytes] | None = None
     early: list[int] = []
 
@@ -50,7 +57,7 @@ def run_program(words: Sequence[str], environment: Mapping[str, str] | None = No
         elif number in _FORWARDED:
             child.send_signal(number)
 
-    with _handled_by(forward):
+    with _handled_by(forward), woken_by(signal.SIGCHLD) as readers:
         try:
             # Our own descriptors close on exec; the caller's, such as make's job server, stay.
             child = subprocess.Popen(words, env=environment, close_fds=False)
@@ -58,5 +65,7 @@ def run_program(words: Sequence[str], environment: Mapping[str, str] | None = No
             raise _not_started(words[0], error) from None
         for number in early:
             child.send_signal(number)
+        while child.poll() is None and meanwhile(readers):
+            pass
         status = child.wait()
     return status if status >= 0 else 128 - status

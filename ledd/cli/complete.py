@@ -1,31 +1,31 @@
 """`leddctl __complete WORD...`: what may stand for the last word. The shells' scripts call it."""
 
-import asyncio
 import re
 from collections.abc import Iterable, Sequence
 
 from ..chips import MODELS
+from ..colors import NAMES
 from .errors import CommandError
 from .input.syntax import COMMANDS, EFFECTS, GLOBAL_FLAGS, Argument
-from .input.values import COLORS, LEVEL_WORDS
+from .input.values import LEVEL_WORDS
 
 # Exit statuses that leave the word to the shell.
 _FILE_NAME, _PROGRAM = 3, 4
 _PATIENCE_S = 3
-_FIXED = {"LEVEL": LEVEL_WORDS, "COLOR": COLORS, "MODEL": MODELS, "EFFECT": EFFECTS}
+_FIXED = {"LEVEL": [*LEVEL_WORDS], "COLOR": [*NAMES], "MODEL": [*MODELS], "EFFECT": [*EFFECTS]}
 
 
-async def _live_names(kinds: set[str], *, session: bool) -> list[str]:
-    from .client.connection import connect
+def _live_names(kinds: set[str], *, session: bool) -> list[str]:
+    from .client.connection import Client
 
-    async with asyncio.timeout(_PATIENCE_S), connect(session=session) as daemon:
-        board = await daemon.board()
-        names = [*board.groups] * ("GROUPS" in kinds) + [*board.chips] * ("CHIPS" in kinds)
-        if "GROUP" in kinds:
-            names += [name for name, group in board.groups.items() if "Ready" in group]
-        if kinds & {"PATTERN", "EFFECT"}:
-            names += await daemon.manager_property("Patterns")
-        return names
+    daemon = Client(session=session, timeout_s=_PATIENCE_S)
+    board = daemon.board()
+    names = [*board.groups] * ("GROUPS" in kinds) + [*board.chips] * ("CHIPS" in kinds)
+    if "GROUP" in kinds:
+        names += [name for name, group in board.groups.items() if "Ready" in group]
+    if kinds & {"PATTERN", "EFFECT"}:
+        names += daemon.manager_property("Patterns")
+    return names
 
 
 def _faults() -> list[str]:
@@ -33,13 +33,15 @@ def _faults() -> list[str]:
     return [fault for readback in readbacks if readback for fault in readback.faults]
 
 
-def _values(argument: Argument, *, session: bool) -> list[str]:
+def _values(argument: Argument, typed: str, *, session: bool) -> list[str]:
     kinds = set(argument.shown.split("|"))
+    if "LEVEL" in kinds and any(word.startswith(typed) for word in LEVEL_WORDS):
+        kinds.discard("COLOR")  # so many names would crowd out on, off and max
     names = [*(argument.choices or ()), *(name for kind in kinds for name in _FIXED.get(kind, ()))]
     if kinds & {"GROUPS", "GROUP", "CHIPS", "PATTERN", "EFFECT"}:
         try:
-            names += asyncio.run(_live_names(kinds, session=session))
-        except (CommandError, TimeoutError):
+            names += _live_names(kinds, session=session)
+        except CommandError:
             return names
     return _faults() if "FAULT" in kinds else names
 
@@ -54,7 +56,7 @@ def _place(arguments: Sequence[Argument], words: Iterable[str]) -> Argument | No
             awaited = None if awaited or not flags[word].shown else flags[word]
         elif places and places[0].shown == "EFFECT":
             places = [argument for argument in EFFECTS.get(word, ()) if not argument.is_flag]
-        elif places and places[0].nargs != "+":
+        elif places and places[0].nargs not in ("+", "*"):
             places.pop(0)
         if places and places[0].shown == "GROUPS LEVEL":
             places = [*EFFECTS["set"][:2], places[0]]
@@ -77,7 +79,7 @@ def print_candidates(words: Sequence[str]) -> int:
     elif argument := _place(arguments, before[before.index(name) + 1 :]):
         if argument.shown == "FILE":
             return _FILE_NAME
-        candidates = _values(argument, session="--session" in before)
+        candidates = _values(argument, current, session="--session" in before)
     listed = current[: current.rfind(",") + 1]
     for candidate in candidates:
         # Whatever came from the bus, the shell gets only plain words.

@@ -8,4 +8,6 @@ class CommandError(Exception):
 
 
 class UsageError(CommandError):
+    """A command line or a board file that is wrong whatever the daemon does."""
+
     status = 2

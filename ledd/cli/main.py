@@ -1,14 +1,12 @@
 """The `leddctl` command. It imports a subcommand only to run it, so that it starts fast."""
 
+import gc
 import io
 import os
 import signal
 import sys
 
-from ..text import printable
 from .errors import CommandError
-from .input.parser import parse
-from .input.syntax import COMMANDS
 
 _SIGNAL_STATUS = 128
 
@@ -18,20 +16,23 @@ def _run(words: list[str]) -> int:
         from .complete import print_candidates
 
         return print_candidates(words[1:])
+    # Nothing that is imported becomes garbage, and looking for some takes a tenth of the time.
+    gc.disable()
+    from .input.parser import parse
+    from .input.syntax import COMMANDS
+
     arguments = parse(words)
+    if arguments.hint:
+        _complain(arguments.hint)
     handler = COMMANDS[arguments.name].load()
+    gc.freeze()
+    gc.enable()
     if not COMMANDS[arguments.name].needs_daemon:
         return handler(arguments) or 0
 
-    import asyncio
+    from .client.connection import Client
 
-    from .client.connection import connect
-
-    async def run() -> int:
-        async with connect(session=arguments.session) as daemon:
-            return await handler(daemon, arguments) or 0
-
-    return asyncio.run(run())
+    return handler(Client(session=bool(arguments.session)), arguments) or 0
 
 
 def _unwind(number: int, frame: object) -> None:
@@ -39,15 +40,18 @@ def _unwind(number: int, frame: object) -> None:
 
 
 def _complain(text: str) -> None:
+    from .output.tables import warn
+
     for line in text.split("\n"):
-        print(f"leddctl: {printable(line)}", file=sys.stderr)
+        warn(line)
 
 
 def main() -> int:
     for number in (signal.SIGTERM, signal.SIGHUP):
         if signal.getsignal(number) != signal.SIG_IGN:
             signal.signal(number, _unwind)
-    sys.stdout = sys.stdout or io.StringIO()  # None if the descriptor is closed
+    # Each is None if its descriptor is closed.
+    sys.stdout, sys.stderr = sys.stdout or io.StringIO(), sys.stderr or io.StringIO()
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")
     try:

@@ -49,7 +49,7 @@ BAD_LEVELS = [
     ],
 )
 def test_levels(text, expected):
-    assert parse(["set", "keypad", text]).level == expected
+    assert parse(["set", "keypad", text]).level[:3] == expected
 
 
 @pytest.mark.parametrize("text", BAD_LEVELS, ids=lambda text: text[:8])

@@ -7,14 +7,15 @@ from ... import names
 from ..input.wildcards import select
 
 Properties = dict[str, Any]  # of all an object's interfaces, by their D-Bus names
+_NOUNS = {"Name": "group", "Color": "RGB group", "Ready": "group with a flash"}
+
+
+def unwrapped(*variants: Mapping[str, tuple[str, Any]]) -> Properties:
+    return {name: value for values in variants for name, (_, value) in values.items()}
 
 
 def _by_name(objects: Iterable[Mapping[str, Any]], interface: str) -> dict[str, Properties]:
-    merged = [
-        {name: variant.value for values in interfaces.values() for name, variant in values.items()}
-        for interfaces in objects
-        if interface in interfaces
-    ]
+    merged = [unwrapped(*interfaces.values()) for interfaces in objects if interface in interfaces]
     return {properties["Name"]: properties for properties in merged}
 
 
@@ -23,19 +24,22 @@ def chip_names(group: Properties) -> list[str]:
 
 
 class Snapshot:
-    """The properties of every group and chip, by name, from one GetManagedObjects."""
+    """The properties of groups and chips, by name. It has every chip that its groups are on."""
 
-    def __init__(self, managed: Mapping[str, Mapping[str, Any]]) -> None:
-        self.groups = _by_name(managed.values(), names.GROUP)
-        self.chips = _by_name(managed.values(), names.CHIP)
+    def __init__(self, groups: dict[str, Properties], chips: dict[str, Properties]) -> None:
+        self.groups = groups
+        self.chips = chips
 
-    def select_groups(
-        self, text: str, having: str = "Name", what: str = "group"
-    ) -> list[Properties]:
+    @classmethod
+    def of(cls, managed: Mapping[str, Mapping[str, Any]]) -> "Snapshot":
+        """From the answer to GetManagedObjects."""
+        return cls(_by_name(managed.values(), names.GROUP), _by_name(managed.values(), names.CHIP))
+
+    def select_groups(self, text: str, having: str = "Name") -> list[Properties]:
         known = [name for name, group in self.groups.items() if having in group]
         if text == "*" and not self.groups:
             return []
-        return [self.groups[name] for name in select(text, known, what)]
+        return [self.groups[name] for name in select(text, known, _NOUNS[having])]
 
     def select_chips(self, text: str, having: str = "Name", what: str = "chip") -> list[Properties]:
         known = [name for name, chip in self.chips.items() if having in chip]

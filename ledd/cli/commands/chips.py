@@ -1,6 +1,5 @@
 """`registers`, `reset`, `clear-faults`, `pump`, `inject-fault` and `reload`."""
 
-from argparse import Namespace
 from collections.abc import Iterable
 from typing import Any
 
@@ -10,6 +9,7 @@ from ...text import printable
 from ..client.connection import Client
 from ..client.snapshot import Properties
 from ..errors import CommandError
+from ..input.syntax import Arguments
 from ..output.tables import print_json, print_table, say
 
 
@@ -27,8 +27,8 @@ def _decoded(chip: Properties) -> list[dict[str, Any]]:
     ]
 
 
-async def registers(daemon: Client, arguments: Namespace) -> None:
-    chips = (await daemon.board()).select_chips(arguments.chips)
+def registers(daemon: Client, arguments: Arguments) -> None:
+    chips = daemon.board().select_chips(arguments.chips)
     if arguments.json:
         print_json(
             [{"name": c["Name"], "model": c["Model"], "registers": _decoded(c)} for c in chips]
@@ -48,30 +48,30 @@ async def registers(daemon: Client, arguments: Namespace) -> None:
         )
 
 
-async def _call_each(daemon: Client, chips: Iterable[Properties], *call: str) -> None:
+def _call_each(daemon: Client, chips: Iterable[Properties], *call: str) -> None:
     for chip in chips:
-        await daemon.call(names.chip_path(chip["Name"]), *call)
+        daemon.call(names.chip_path(chip["Name"]), *call)
 
 
-async def reset(daemon: Client, arguments: Namespace) -> None:
-    chips = (await daemon.board()).select_chips(arguments.chips)
-    await _call_each(daemon, chips, names.CHIP, "Reset")
+def reset(daemon: Client, arguments: Arguments) -> None:
+    chips = daemon.board().select_chips(arguments.chips)
+    _call_each(daemon, chips, names.CHIP, "Reset")
 
 
-async def clear_faults(daemon: Client, arguments: Namespace) -> None:
-    chips = (await daemon.board()).select_chips(arguments.chips)
-    await _call_each(daemon, chips, names.CHIP, "ClearFaults")
+def clear_faults(daemon: Client, arguments: Arguments) -> None:
+    chips = daemon.board().select_chips(arguments.chips)
+    _call_each(daemon, chips, names.CHIP, "ClearFaults")
 
 
-async def pump(daemon: Client, arguments: Namespace) -> None:
-    chips = (await daemon.board()).select_chips(arguments.chips)
-    await _call_each(daemon, chips, names.CHIP, "SetPumpMode", "s", arguments.mode)
+def pump(daemon: Client, arguments: Arguments) -> None:
+    chips = daemon.board().select_chips(arguments.chips)
+    _call_each(daemon, chips, names.CHIP, "SetPumpMode", "s", arguments.mode)
 
 
-async def inject_fault(daemon: Client, arguments: Namespace) -> None:
-    chips = (await daemon.board()).select_chips(arguments.chips, "Currents", "simulated chip")
-    await _call_each(daemon, chips, names.MOCK, "InjectFault", "s", printable(arguments.fault))
+def inject_fault(daemon: Client, arguments: Arguments) -> None:
+    chips = daemon.board().select_chips(arguments.chips, "Currents", "simulated chip")
+    _call_each(daemon, chips, names.MOCK, "InjectFault", "s", printable(arguments.fault))
 
 
-async def reload(daemon: Client, arguments: Namespace) -> None:
-    await daemon.call_manager("Reload")
+def reload(daemon: Client, arguments: Arguments) -> None:
+    daemon.call_manager("Reload")

@@ -1,22 +1,21 @@
 """`demo`: a tour of the simulated demo board, by the same commands that a user would type."""
 
-import asyncio
 import contextlib
 import io
 import re
 import time
-from argparse import Namespace
 from collections.abc import Callable
 from typing import NamedTuple
 
-from ..client.connection import Client, connect
+from ..client.connection import Client
 from ..client.snapshot import Snapshot
 from ..errors import CommandError
 from ..input.parser import parse
-from ..input.syntax import COMMANDS
+from ..input.syntax import COMMANDS, Arguments
 from ..output import board_view
 from ..output.tables import say
 from ..output.terminal import Line, Screen, Span, encodable, is_terminal
+from ..signal_pipe import Readers
 from .sandbox import simulated_board
 
 _FRAME_S = 0.03
@@ -28,6 +27,8 @@ _CAPTION_ROWS = 5
 
 
 class Scene(NamedTuple):
+    """One stop of the tour: its commands, and the groups to watch for `seconds` after them."""
+
     caption: str
     seconds: float
     groups: str
@@ -48,7 +49,7 @@ _SCENES = (
         "display keypad",
         ("fade display max {1500}", "fade keypad off {1500}"),
     ),
-    Scene("Colour, on three outputs", 0.7, "status", ("color status orange", "set status max")),
+    Scene("Colour, on three outputs", 0.7, "status", ("set status orange",)),
     Scene("A fade into another colour", 1.2, "status", ("fade status max {1000} --color cyan",)),
     Scene(
         "Two blinks: the LTC3207 times one itself, and ledd's C core the other",
@@ -90,20 +91,20 @@ _SCENES = (
 )
 
 
-async def _run(daemon: Client, command: str) -> None:
+def _run(daemon: Client, command: str) -> None:
     arguments = parse(command.split())
-    with contextlib.redirect_stdout(io.StringIO()):
-        await COMMANDS[arguments.name].load()(daemon, arguments)
+    with contextlib.redirect_stdout(io.StringIO()), contextlib.redirect_stderr(io.StringIO()):
+        COMMANDS[arguments.name].load()(daemon, arguments)
 
 
-async def _film(
-    daemon: Client, scene: Scene, speed: int, show: Callable[[Snapshot], bool]
+def _follow_scene(
+    daemon: Client, scene: Scene, speed: int, show: Callable[[Snapshot], bool], readers: Readers
 ) -> list[Snapshot]:
     """Looks at the board until the scene is over, or `show` returns False."""
     frames, deadline_s = [], time.monotonic() + _FAULT_PATIENCE_S
     ends_s = time.monotonic() + scene.seconds / speed
     while True:
-        frames.append(board := await daemon.board())
+        frames.append(board := daemon.board())
         now_s = time.monotonic()
         if scene.fault_on and not board.chips[scene.fault_on]["Faults"]:
             if now_s > deadline_s:
@@ -113,7 +114,7 @@ async def _film(
             return frames
         if not show(board):
             return frames
-        await asyncio.sleep(_FRAME_S)
+        list(daemon.signals(readers, _FRAME_S))
 
 
 def _print_summary(scene: Scene, frames: list[Snapshot]) -> None:
@@ -148,37 +149,38 @@ def _drawing(screen: Screen, caption: list[Line]) -> Callable[[Snapshot], bool]:
     return draw
 
 
-async def _tour(address: str, speed: int) -> None:
-    screen = Screen(lambda: None) if is_terminal() else None
-    async with connect(session=True, address=address) as daemon:
-        with screen.shown() if screen else contextlib.nullcontext():
-            for number, scene in enumerate(_SCENES, start=1):
-                commands = [
-                    re.sub(r"\{(\d+)\}", lambda found: f"{int(found[1]) // speed}ms", command)
-                    for command in scene.commands
+def _tour(address: str, speed: int) -> None:
+    screen = Screen() if is_terminal() else None
+    daemon = Client(session=True, address=address)
+    with contextlib.ExitStack() as stack:
+        readers = stack.enter_context(screen.shown()) if screen else {}
+        for number, scene in enumerate(_SCENES, start=1):
+            commands = [
+                re.sub(r"\{(\d+)\}", lambda found: f"{int(found[1]) // speed}ms", command)
+                for command in scene.commands
+            ]
+            for command in commands:
+                _run(daemon, command)
+            count, typed = f"{number}/{len(_SCENES)}", [f"$ leddctl {c}" for c in commands]
+            if screen:
+                title = [Span(f" {count:>5} ", board_view.GREY), Span(scene.caption, bold=True)]
+                caption = [
+                    [],
+                    title,
+                    *([Span(f"       {line}", board_view.GREY)] for line in typed),
                 ]
-                for command in commands:
-                    await _run(daemon, command)
-                count, typed = f"{number}/{len(_SCENES)}", [f"$ leddctl {c}" for c in commands]
-                if screen:
-                    title = [Span(f" {count:>5} ", board_view.GREY), Span(scene.caption, bold=True)]
-                    caption = [
-                        [],
-                        title,
-                        *([Span(f"       {line}", board_view.GREY)] for line in typed),
-                    ]
-                    await _film(daemon, scene, speed, _drawing(screen, caption))
-                    if screen.wants_to_quit:
-                        return
-                else:
-                    for line in (f"{count} {scene.caption}", *(f"  {line}" for line in typed)):
-                        say(line)
-                    _print_summary(scene, await _film(daemon, scene, speed, lambda board: True))
+                _follow_scene(daemon, scene, speed, _drawing(screen, caption), readers)
+                if screen.wants_to_quit:
+                    return
+            else:
+                for line in (f"{count} {scene.caption}", *(f"  {line}" for line in typed)):
+                    say(line)
+                _print_summary(scene, _follow_scene(daemon, scene, speed, lambda board: True, {}))
 
 
-def demo(arguments: Namespace) -> None:
+def demo(arguments: Arguments) -> None:
     say("Starting a private bus, and ledd with four simulated chips.")
     with simulated_board() as board:
-        asyncio.run(_tour(board.bus_address, _QUICK_FACTOR if arguments.quick else 1))
+        _tour(board.bus_address, _QUICK_FACTOR if arguments.quick else 1)
     say("The currents came from the simulated chips, which recorded no violation.")
     say("`leddctl sandbox` gives you a shell with the same board.")

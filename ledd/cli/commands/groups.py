@@ -1,9 +1,9 @@
 """`list` and `get`."""
 
-from argparse import Namespace
-
 from ..client.connection import Client
 from ..client.snapshot import Properties, Snapshot
+from ..errors import UsageError
+from ..input.syntax import Arguments
 from ..output.tables import as_json, print_json, print_table, say, short_leds
 
 
@@ -12,8 +12,8 @@ def _state(board: Snapshot, group: Properties) -> str:
     return ", ".join(words + ["offline"] * (not board.is_online(group))) or "-"
 
 
-async def list_groups(daemon: Client, arguments: Namespace) -> None:
-    board = await daemon.board()
+def list_groups(daemon: Client, arguments: Arguments) -> None:
+    board = daemon.board()
     groups = board.select_groups(arguments.groups)
     if arguments.json:
         return print_json([as_json(group) for group in groups])
@@ -32,16 +32,21 @@ async def list_groups(daemon: Client, arguments: Namespace) -> None:
     return print_table([("GROUP", "LEVEL", "PERCENT", "COLOR", "STATE", "FUNCTION", "LEDS"), *rows])
 
 
-async def get(daemon: Client, arguments: Namespace) -> None:
-    board = await daemon.board()
-    groups = board.select_groups(arguments.groups)
-    rows = [
-        (group["Name"], f"{group['Percent']:.4g}" if arguments.percent else group["Brightness"])
-        for group in groups
-    ]
+def _value(group: Properties, arguments: Arguments) -> str:
+    if arguments.color:
+        return str(group["Color"])
+    return f"{group['Percent']:.4g}" if arguments.percent else str(group["Brightness"])
+
+
+def get(daemon: Client, arguments: Arguments) -> None:
+    if arguments.color and arguments.percent:
+        raise UsageError("get prints one value: give --color or --percent, or --json for all")
+    having = "Color" if arguments.color else "Name"
+    board = daemon.board(arguments.groups, having)
+    groups = board.select_groups(arguments.groups, having)
     if arguments.json:
         print_json([as_json(group) for group in groups])
     elif arguments.groups in board.groups:
-        say(str(rows[0][1]))
+        say(_value(groups[0], arguments))
     else:
-        print_table(rows)
+        print_table((group["Name"], _value(group, arguments)) for group in groups)

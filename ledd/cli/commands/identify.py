@@ -1,23 +1,22 @@
 """`identify`: which LEDs belong to which name."""
 
-from argparse import Namespace
-
-from ..client.connection import Client
+from ..client.connection import AbsentError, Client
 from ..client.effects import variants
 from ..errors import CommandError, UsageError
-from ..input.values import COLORS, Amount
+from ..input.syntax import Arguments
+from ..input.values import Amount
 from ..output.tables import say, short_leds
 
 _BLINK_MS = 200
-_PEAK = Amount(60, "%")  # plain to see, without the glare of a torch
+_PEAK = Amount(60.0, "%")  # plain to see, without the glare of a torch
 _TOP_PRIORITY = 255
 
 
-async def identify(daemon: Client, arguments: Namespace) -> int:
+def identify(daemon: Client, arguments: Arguments) -> int:
     if not arguments.time:
         raise UsageError("--time must be above 0")
-    await daemon.listen(for_endings=True)
-    board, status = await daemon.board(), 0
+    daemon.listen("EffectEnded")
+    board, status = daemon.board(), 0
     groups = board.select_groups(arguments.groups)
     for group in groups:
         label = (
@@ -30,16 +29,18 @@ async def identify(daemon: Client, arguments: Namespace) -> int:
             "priority": _TOP_PRIORITY,
             "hold": True,
             "timeout_ms": arguments.time,
-            "brightness": await daemon.level(group, _PEAK),
-            **({"color": COLORS["white"]} if "Color" in group else {}),
+            "brightness": daemon.level(group, _PEAK),
+            **({"color": "white"} if "Color" in group else {}),
         }
         try:
             body = "uua{sv}", _BLINK_MS, _BLINK_MS, variants(options)
-            id = await daemon.call_group(group, "Blink", *body)
+            id = daemon.call_group(group, "Blink", *body)
+        except AbsentError:
+            raise
         except CommandError as error:
             say(f"{label}: {error}")
             status = error.status
             continue
         say(label)
-        await daemon.wait_for([id])
+        daemon.wait_for([id])
     return status

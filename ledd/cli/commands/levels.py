@@ -1,56 +1,165 @@
-"""`set`, `color`, `blank` and `unblank`: a group's own setting."""
+"""`set`, `toggle`, `color`, `blank` and `unblank`: a group's own setting."""
 
-from argparse import ArgumentTypeError, Namespace
+from collections.abc import Sequence
+from contextlib import suppress
+from itertools import pairwise
 
 from ..client.connection import Client
+from ..client.effects import variants
+from ..client.snapshot import Properties
 from ..errors import CommandError, UsageError
 from ..input import values
+from ..input.effect_arguments import with_color
+from ..input.syntax import Arguments
 from ..input.values import Amount
+from ..output import not_shown
 
 
-def _pairs(arguments: Namespace) -> list[tuple[str, Amount]]:
-    if len(arguments.more) % 2:
-        raise UsageError("set takes pairs: GROUPS LEVEL [GROUPS LEVEL ...]")
-    try:
-        amounts = [values.amount_or_change(text) for text in arguments.more[1::2]]
-    except ArgumentTypeError as error:
-        raise UsageError(str(error)) from None
-    return [(arguments.groups, arguments.level), *zip(arguments.more[::2], amounts, strict=True)]
+def _pairs(arguments: Arguments) -> list[tuple[str, Amount]]:
+    if any(map(values.is_time, more := arguments.more)) and len(more) % 2:
+        raise UsageError("set takes no time: use `leddctl fade GROUPS LEVEL TIME`")
+    if len(more) % 2:
+        raise UsageError(
+            "set takes pairs, GROUPS LEVEL [GROUPS LEVEL ...]; put commas between several names, "
+            "and a colour for a level after --color"
+        )
+    amounts = arguments.level, *map(values.amount, more[1::2])
+    pairs = zip([arguments.groups, *more[::2]], amounts, strict=True)
+    return [(groups, with_color(amount, arguments.color)) for groups, amount in pairs]
 
 
-async def set_levels(daemon: Client, arguments: Namespace) -> None:
+def _fade(daemon: Client, group: Properties, amount: Amount, ms: int) -> None:
+    in_place = amount.fade_options(group["Percent"])
+    options = variants({**in_place, "color": amount.color} if amount.color else in_place)
+    level = 0 if in_place else daemon.level(group, amount)
+    daemon.call_group(group, "FadeTo", "uua{sv}", level, ms, options)
+
+
+def _set_one(daemon: Client, group: Properties, amount: Amount) -> None:
+    """Does what SetMany cannot. A percentage is set as such, so that it reads back as typed."""
+    in_place = amount.fade_options(group["Percent"])
+    if amount.color:
+        _fade(daemon, group, amount, 0)  # level and colour in one write
+    elif "percent" in in_place:
+        daemon.set(group, "Percent", "d", in_place["percent"])
+    elif "step_percent" in in_place:
+        daemon.call_group(group, "Step", "du", in_place["step_percent"], 0)
+    elif "step_levels" in in_place:
+        daemon.call_group(group, "StepLevels", "iu", in_place["step_levels"], 0)
+
+
+def _put_back(daemon: Client, groups: Sequence[Properties]) -> None:
+    """The last change first, so that each step fits the budget as it did before."""
+    for group in reversed(groups):
+        with suppress(CommandError):
+            _fade(daemon, group, Amount(group["Percent"], "%", color=group.get("Color", "")), 0)
+            daemon.set(group, "Enabled", "b", group["Enabled"])
+
+
+def set_levels(daemon: Client, arguments: Arguments) -> None:
     pairs = _pairs(arguments)
-    board = await daemon.board()
-    amounts = {g["Name"]: amount for text, amount in pairs for g in board.select_groups(text)}
-    fixed = {name: amount for name, amount in amounts.items() if not amount.is_percent_step}
+    having = "Color" if any(amount.color for _, amount in pairs) else "Name"
+    board = daemon.board(",".join(groups for groups, _ in pairs), having)
+    amounts = {
+        group["Name"]: amount
+        for groups, amount in pairs
+        for group in board.select_groups(groups, "Color" if amount.color else "Name")
+    }
+    groups = board.offline_first(board.groups[name] for name in amounts)
+    together = [
+        name
+        for name, amount in amounts.items()
+        if not (amount.is_change or amount.color) and (len(groups) > 1 or amount.unit in ("", "ma"))
+    ]
+    if levels := {name: daemon.level(board.groups[name], amounts[name]) for name in together}:
+        daemon.call_manager("SetMany", "a{su}", levels)
+    changed = [board.groups[name] for name in together]
+    try:
+        for group in groups:
+            _set_one(daemon, group, amounts[group["Name"]])
+            changed += [group] * (group["Name"] not in together)
+            if amounts[group["Name"]].unit == "on" and not group["Enabled"]:
+                daemon.set(group, "Enabled", "b", True)
+    except CommandError:
+        _put_back(daemon, changed)
+        raise
+    if not_shown.may_hide(board) or 0 in levels.values():
+        not_shown.explain(
+            daemon, ",".join(amounts), lambda g: (0, g["Brightness"], amounts[g["Name"]].is_lit)
+        )
 
-    if [amount.unit for amount in fixed.values()] == ["%"]:
-        # So that it reads back as typed, and later steps start from there.
-        [(name, amount)] = fixed.items()
-        await daemon.set(board.groups[name], "Percent", "d", float(amount.number))
-    elif fixed:
-        levels = {name: await daemon.level(board.groups[name], fixed[name]) for name in fixed}
-        await daemon.call_manager("SetMany", "a{su}", levels)
-    for group in board.offline_first(board.groups[name] for name in amounts):
-        amount = amounts[group["Name"]]
-        if amount.is_percent_step:
-            await daemon.call_group(group, "Step", "du", amount.number, 0)
-        elif amount.unit == "on" and not group["Enabled"]:
-            await daemon.set(group, "Enabled", "b", True)
+
+def next_level(levels: Sequence[int], level: int) -> int:
+    """The one after `level`; from between two of them, the later; otherwise the first."""
+    if level in levels:
+        return levels[(levels.index(level) + 1) % len(levels)]
+    return next((b for a, b in pairwise(levels) if min(a, b) < level < max(a, b)), levels[0])
 
 
-async def set_color(daemon: Client, arguments: Namespace) -> None:
-    for group in (await daemon.board()).select_groups(arguments.groups, "Color", "RGB group"):
-        await daemon.set(group, "Color", "s", arguments.color)
+def _go_to_next(daemon: Client, group: Properties, amounts: Sequence[Amount], ms: int) -> None:
+    by_level: dict[int, Amount] = {}
+    for amount in (*amounts, *[values.OFF] * (len(amounts) == 1)):
+        by_level.setdefault(daemon.level(group, amount), amount)
+    level = next_level([*by_level], group["Brightness"] * group["Enabled"])
+    _fade(daemon, group, by_level[level], ms)
+    if level and not group["Enabled"]:
+        daemon.set(group, "Enabled", "b", True)
 
 
-async def set_enabled(daemon: Client, arguments: Namespace) -> None:
+def toggle(daemon: Client, arguments: Arguments) -> None:
+    board = daemon.board(arguments.groups)
+    groups = board.offline_first(board.select_groups(arguments.groups))
+    changed = []
+    try:
+        for group in groups:
+            if arguments.levels:
+                _go_to_next(daemon, group, arguments.levels, arguments.time)
+            else:
+                daemon.call_group(group, "Toggle", "u", arguments.time)
+            changed.append(group)
+    except CommandError:
+        _put_back(daemon, changed)
+        raise
+    if not_shown.may_hide(board):
+        not_shown.explain(
+            daemon, arguments.groups, lambda g: (0, g["Brightness"], g["Brightness"] > 0)
+        )
+
+
+def set_color(daemon: Client, arguments: Arguments) -> None:
+    for group in daemon.board(arguments.groups, "Color").select_groups(arguments.groups, "Color"):
+        daemon.set(group, "Color", "s", arguments.color)
+
+    def expect(group: Properties) -> not_shown.Expected | None:
+        if "Color" not in group or arguments.color == not_shown.BLACK:
+            return None
+        if not group["Requests"]:
+            return 0, group["Brightness"], True
+        # An effect with no colour of its own shows the group's, and so covers nothing.
+        is_dark = group["Effect"] == "fade" and not group["ActualBrightness"]
+        shows = group["ActualColor"] == arguments.color and not is_dark
+        return group["Requests"][0][2] if shows else -1, group["MaxBrightness"], True
+
+    not_shown.explain(daemon, arguments.groups, expect)
+
+
+def set_enabled(daemon: Client, arguments: Arguments) -> None:
     # One dead chip must not leave the others lit.
-    refusals = []
-    for group in (await daemon.board()).select_groups(arguments.groups):
+    refusals, unblanks = [], arguments.name == "unblank"
+    groups = daemon.board(arguments.groups).select_groups(arguments.groups)
+    for group in groups:
         try:
-            await daemon.set(group, "Enabled", "b", arguments.name == "unblank")
+            daemon.set(group, "Enabled", "b", unblanks)
         except CommandError as error:
             refusals.append(str(error))
     if refusals:
         raise CommandError("\n".join(dict.fromkeys(refusals)))
+
+    def expect(group: Properties) -> not_shown.Expected | None:
+        # Among many groups, such as '*', some are always dark.
+        if group["Requests"] or (len(groups) > 1 and not group["Brightness"]):
+            return None
+        return 0, group["Brightness"], True
+
+    if unblanks:
+        not_shown.explain(daemon, arguments.groups, expect)

@@ -3,13 +3,15 @@
 import json
 import sys
 import time
-from argparse import Namespace
 from typing import Any
 
 from ... import names
+from ..client.bus import Signal
 from ..client.connection import Client
+from ..client.snapshot import unwrapped
+from ..input.syntax import Arguments
 from ..output.tables import as_json, print_json, say
-from ..output.terminal import ReaderWatch
+from ..output.terminal import closed_pipe_readers
 
 
 def _subject(path: str, known: dict[str, str]) -> dict[str, str]:
@@ -17,19 +19,18 @@ def _subject(path: str, known: dict[str, str]) -> dict[str, str]:
     return {kind: known.get(path, element)} if kind in ("group", "chip") else {}
 
 
-def _event(message: Any, known: dict[str, str]) -> dict[str, Any] | None:
+def _event(signal: Signal, known: dict[str, str]) -> dict[str, Any] | None:
     """`known` has the names by path, in which - has become _."""
-    body, subject = message.body, _subject(message.path, known)
-    match message.member:
+    body, subject = signal.body, _subject(signal.path, known)
+    match signal.member:
         case "PropertiesChanged":
-            changes = as_json({name: variant.value for name, variant in body[1].items()})
-            return {"event": "changed", **subject, **changes}
+            return {"event": "changed", **subject, **as_json(unwrapped(body[1]))}
         case "EffectEnded":
             return {"event": "ended", **subject, "id": body[0], "reason": body[1]}
         case "Fault":
             return {"event": "fault", **subject, "fault": body[0]}
         case "InterfacesAdded":
-            known[body[0]] = next(p["Name"].value for p in body[1].values() if "Name" in p)
+            known[body[0]] = unwrapped(*body[1].values())["Name"]
             return {"event": "added", **_subject(body[0], known)}
         case "InterfacesRemoved":
             return {"event": "removed", **_subject(body[0], known)}
@@ -55,21 +56,16 @@ def _line(event: dict[str, Any], now_s: float) -> str:
     return " ".join(words + [f"{key}={_shown(key, value)}" for key, value in event.items()])
 
 
-async def monitor(daemon: Client, arguments: Namespace) -> None:
-    messages: list[tuple[float, Any]] = []
-    daemon.on_signal = lambda message: messages.append((time.time(), message))
-    await daemon.listen()
-    board = await daemon.board()
+def monitor(daemon: Client, arguments: Arguments) -> None:
+    daemon.listen()
+    board = daemon.board()
     known = {names.group_path(name): name for name in board.groups}
     known |= {names.chip_path(name): name for name in board.chips}
-    reader = ReaderWatch(daemon.changed.set)
+    readers = closed_pipe_readers()
     print("Listening to ledd. Ctrl-C ends.", file=sys.stderr, flush=True)
     while True:
-        await daemon.next_change()
-        reader.check()
-        for now_s, message in messages:
-            if (event := _event(message, known)) and arguments.json:
-                print_json({"time": now_s, **event})
+        for signal in daemon.signals(readers):
+            if (event := _event(signal, known)) and arguments.json:
+                print_json({"time": time.time(), **event})
             elif event:
-                say(_line(event, now_s))
-        messages.clear()
+                say(_line(event, time.time()))

@@ -2,15 +2,14 @@
 
 import json
 import sys
-from argparse import Namespace
 from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-from ...colors import WHITE, Color
+from ...colors import WHITE, Color, parse_color
 from ...config.model import BoardConfig
 from ...config.scale import Scale
-from ...effects import patterns, shapes
+from ...effects import patterns, shapes, steps
 from ...effects.options import Options, parse_options
 from ...effects.shapes import Blend, Effect
 from ...effects.waveform import LookupTables
@@ -22,10 +21,11 @@ from ...text import printable, quoted
 from ..errors import CommandError, UsageError
 from ..input.board_file import read_board
 from ..input.effect_arguments import EffectArguments, effect_arguments
+from ..input.syntax import Arguments
 from ..input.values import Amount
 from ..input.wildcards import select
 from ..output import svg_chart
-from ..output.tables import short_leds
+from ..output.tables import short_leds, warn
 
 _MAX_SAMPLES = 200_000  # of all lines together
 _CYCLES, _MOST_CYCLES = 3, 8
@@ -39,16 +39,19 @@ class _Subject:
     def __init__(self, board: BoardConfig, name: str, before: Amount | None) -> None:
         self.config = board.groups[name]
         self.scale = Scale(self.config)
-        self.level, _ = self.scale.default()
-        if before:
-            self.level = self.level_of(before)
+        self.brightness = self.scale.default()
+        if before and before.unit == "%":
+            self.brightness = self.scale.at_percent(before.number)
+        elif before:
+            self.brightness = self.scale.at_level(self.level_of(before))
+        self.level = self.brightness.level
 
     def level_of(self, amount: Amount) -> int:
         if amount.unit == "%":
-            return self.scale.level_for_percent(amount.percent(self.scale.percent(self.level)))
+            return self.scale.level_for_percent(amount.number)
         if amount.unit == "ma":
             return self.scale.level_with_each_within(amount.number)
-        level = amount.steps(self.level, self.scale.max_level)
+        level = amount.level(self.brightness.level, self.scale.max_level)
         return shapes.check_level(self.scale, level, f"the level of group {self.config.name}")
 
 
@@ -59,46 +62,50 @@ class _Part(NamedTuple):
     options: Options
 
 
-def _group_part(subject: _Subject, asked: EffectArguments) -> _Part:
+def _group_part(subject: _Subject, given: EffectArguments) -> _Part:
     scale, level = subject.scale, subject.level
-    options = parse_options(asked.options_on(subject.level_of))
-    arguments, color = asked.arguments_on(subject.level_of), options.color or WHITE
+    arguments, by_name = given.call_on(subject.level_of, subject.brightness.percent)
+    options = parse_options(by_name)
+    color = options.color or WHITE
     peak = shapes.peak_level(scale, level, options)
-    match asked.method:
+    match given.method:
         case "FadeTo":
             codes = scale.codes(level)
             blend = Blend(codes, color) if codes != scale.codes(level, color) else None
-            effect = shapes.fade(level, arguments[0], arguments[1], options, blend)
+            target = steps.target(scale, arguments[0], options, subject.brightness)
+            effect = shapes.fade(level, target.level, arguments[1], options, blend)
         case "Blink":
             effect = shapes.blink(arguments[0], arguments[1], peak, options)
         case "Breathe":
             effect = shapes.breathe(arguments[0], peak, options)
+        case "PlayColors":
+            colored = [(n, ms, parse_color(text) if text else None) for text, n, ms in arguments[0]]
+            effect = shapes.play(scale, colored, options)
         case _:
             effect = shapes.play(scale, arguments[0], options)
     return _Part(subject, effect, color, options)
 
 
-def _parts(board: BoardConfig, asked: EffectArguments, before: Amount | None) -> Iterator[_Part]:
-    if asked.method != "PlayPattern":
-        only_rgb = "color" in asked.options
+def _parts(board: BoardConfig, given: EffectArguments, before: Amount | None) -> Iterator[_Part]:
+    if given.method != "PlayPattern":
+        only_rgb = given.needs_rgb
         known = [name for name, group in board.groups.items() if group.is_rgb or not only_rgb]
-        for name in select(asked.groups or "", known, "RGB group" if only_rgb else "group"):
-            yield _group_part(_Subject(board, name, before), asked)
+        for name in select(given.groups or "", known, "RGB group" if only_rgb else "group"):
+            yield _group_part(_Subject(board, name, before), given)
         return
-    if asked.groups is None:
-        calls = [asked.options_on(asked.plain_level)]
+    if given.groups is None:
+        calls = [given.options_on(given.plain_level)]
     else:
         calls = [
-            asked.options_on(_Subject(board, name, before).level_of) | {"groups": name}
-            for name in select(asked.groups, board.groups, "group")
+            given.options_on(_Subject(board, name, before).level_of) | {"groups": name}
+            for name in select(given.groups, board.groups, "group")
         ]
-    for given in calls:
-        parts, options = patterns.resolve(board, asked.pattern, given)
-        for name, (steps, color) in parts.items():
+    for by_name in calls:
+        parts, options = patterns.resolve(board, given.pattern, by_name)
+        for name, part in parts.items():
             subject = _Subject(board, name, before)
-            yield _Part(
-                subject, shapes.play(subject.scale, steps, options), color or WHITE, options
-            )
+            effect = shapes.play(subject.scale, part.steps, options)
+            yield _Part(subject, effect, part.color or WHITE, options)
 
 
 def _span_ns(part: _Part) -> int:
@@ -120,6 +127,8 @@ def _panel(
     """Also the time up to which `limit` samples were enough."""
     (subject, effect, color, options), scale = part, part.subject.scale
     waveform = LookupTables(scale).waveform(effect, color, *shapes.times_ns(effect, options, 0))
+    if options.at_most:
+        waveform = waveform.capped(subject.level)
     first = rest = scale.codes(subject.level)
     if effect.kind == "fade" and not options.priority:
         rest = scale.codes(effect.target, color)
@@ -154,7 +163,7 @@ def _write(text: str, path: str | None) -> None:
         raise CommandError(f"cannot write {quoted(path)}: {error.strerror}") from None
 
 
-def preview(arguments: Namespace) -> None:
+def preview(arguments: Arguments) -> None:
     board = read_board(arguments.config)
     if arguments.duration == 0:
         raise UsageError("--duration must be above 0")
@@ -170,9 +179,7 @@ def preview(arguments: Namespace) -> None:
     drawn = [_panel(board, part, wanted_ns, limit) for part in parts]
     panels, until_ms = [panel for panel, _ in drawn], min(ns for _, ns in drawn) / MS_NS
     if until_ms < wanted_ns / MS_NS:
-        print(
-            f"leddctl: too many steps: drew only the first {until_ms / 1000:g} s", file=sys.stderr
-        )
+        warn(f"too many steps: drew only the first {until_ms / 1000:g} s")
     if arguments.json:
         lines = [
             {

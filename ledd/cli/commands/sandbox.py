@@ -2,7 +2,6 @@
 
 import os
 import sys
-from argparse import Namespace
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -13,6 +12,7 @@ from ...text import printable
 from ..child_process import run_program, uninterrupted
 from ..errors import CommandError
 from ..input.board_file import read_board
+from ..input.syntax import Arguments
 
 
 @contextmanager
@@ -41,7 +41,7 @@ def _search_path() -> str:
     return f"{program.parent}{os.pathsep}{path}" if is_missing else path
 
 
-def sandbox(arguments: Namespace) -> int:
+def sandbox(arguments: Arguments) -> int:
     groups = read_board(arguments.config).groups
     with simulated_board(arguments.config) as board:
         if not arguments.program:

@@ -1,9 +1,8 @@
 """`status`: the chips, and who holds what."""
 
-from argparse import Namespace
-
 from ..client.connection import Client
 from ..client.snapshot import Properties
+from ..input.syntax import Arguments
 from ..output.tables import as_json, print_json, print_table, say
 
 
@@ -19,19 +18,19 @@ def _chip_row(chip: Properties) -> tuple[object, ...]:
     )
 
 
-async def status(daemon: Client, arguments: Namespace) -> None:
-    board, version = await daemon.board(), await daemon.manager_property("Version")
+def status(daemon: Client, arguments: Arguments) -> None:
+    board, version = daemon.board(), daemon.manager_property("Version")
     requests = [
         {
             "group": name,
             **request,
-            "owner": await daemon.caller(request["caller"]),
+            "owner": daemon.caller(request["caller"]),
             "showing": place == 0,
         }
         for name, group in board.groups.items()
         for place, request in enumerate(as_json(group)["requests"])
     ]
-    patterns = await daemon.manager_property("Patterns")
+    patterns = daemon.manager_property("Patterns")
     if arguments.json:
         chips = [as_json(chip) for chip in board.chips.values()]
         print_json({"version": version, "chips": chips, "requests": requests, "patterns": patterns})

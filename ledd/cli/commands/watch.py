@@ -1,17 +1,18 @@
 """`watch`: the board, live. It polls only while some light is moving."""
 
-import asyncio
 import contextlib
-from argparse import Namespace
-from collections.abc import AsyncIterator
+import time
+from collections.abc import Iterator
 from typing import NamedTuple
 
 from ..client.connection import AbsentError, Client
 from ..client.snapshot import Properties, Snapshot
 from ..errors import CommandError
+from ..input.syntax import Arguments
 from ..output import board_view
 from ..output.tables import as_json, print_json, say
-from ..output.terminal import Line, ReaderWatch, Screen, Span, is_terminal
+from ..output.terminal import Line, Screen, Span, closed_pipe_readers, is_terminal
+from ..signal_pipe import Readers
 
 _FRAME_S = 0.04
 _LINE_S = 0.1
@@ -20,26 +21,28 @@ _ABSENT = "ledd is not running; waiting for it"
 
 
 class View(NamedTuple):
+    """The board at one moment, the groups to show, and the program behind each bus name."""
+
     board: Snapshot
     groups: list[Properties]
     owners: dict[str, str]
 
 
-async def view_of(daemon: Client, wanted: str) -> View:
-    board, groups = await daemon.board(), []
+def view_of(daemon: Client, wanted: str) -> View:
+    board, groups = daemon.board(), []
     for word in wanted.split(","):
         with contextlib.suppress(CommandError):  # a reload may take a group away
             groups += board.select_groups(word)
     callers = [group["Requests"][0][1] for group in groups if group["Requests"]]
-    return View(board, groups, {caller: await daemon.caller(caller) for caller in callers})
+    return View(board, groups, {caller: daemon.caller(caller) for caller in callers})
 
 
-async def _views(daemon: Client, wanted: str, period_s: float) -> AsyncIterator[View | None]:
+def _views(daemon: Client, wanted: str, period_s: float, readers: Readers) -> Iterator[View | None]:
     """A view at each change; None while ledd is away."""
     before: list[Properties] = []
     while True:
         try:
-            view = await view_of(daemon, wanted) if daemon.is_present else None
+            view = view_of(daemon, wanted) if daemon.is_present else None
         except AbsentError:
             view = None
         yield view
@@ -47,8 +50,10 @@ async def _views(daemon: Client, wanted: str, period_s: float) -> AsyncIterator[
         # A chip's own slope moves the light with no effect and no signal: look until it rests.
         is_moving = groups != before or any(group["Engine"] != "none" for group in groups)
         before = groups
-        await asyncio.sleep(period_s)
-        await daemon.next_change(0 if is_moving else None)
+        time.sleep(period_s)
+        for _ in daemon.signals(readers, 0 if is_moving else None):
+            if not daemon.is_present:  # however soon it is back
+                break
 
 
 def screen_lines(view: View | None, width: int, height: int) -> list[Line]:
@@ -77,28 +82,28 @@ def _plain_lines(view: View | None) -> list[str]:
     return lines + [f"chip {name}: {fault}" for name, chip in chips for fault in chip["Faults"]]
 
 
-async def _print_changes(daemon: Client, arguments: Namespace) -> None:
-    reader = ReaderWatch(daemon.changed.set)
+def _print_changes(daemon: Client, arguments: Arguments) -> None:
     before: list[object] = []
-    async for view in _views(daemon, arguments.groups, _LINE_S):
-        reader.check()
-        groups = [as_json(group) for group in view.groups] if view else []
-        items: list[object] = [*groups] if arguments.json else [*_plain_lines(view)]
+    groups: list[Properties] = []
+    for view in _views(daemon, arguments.groups, _LINE_S, closed_pipe_readers()):
+        groups = view.groups if view else groups
+        state = {"daemon": "running" if view else "stopped"}
+        items = [as_json(g) | state for g in groups] if arguments.json else _plain_lines(view)
         for item in items:
             if item not in before:
                 say(item) if isinstance(item, str) else print_json(item)
-        before = items
+        before = [*items]
 
 
-async def watch(daemon: Client, arguments: Namespace) -> None:
-    await daemon.listen()
-    (await daemon.board()).select_groups(arguments.groups)
+def watch(daemon: Client, arguments: Arguments) -> None:
+    daemon.listen()
+    daemon.board().select_groups(arguments.groups)
     if arguments.json or not is_terminal():
-        await _print_changes(daemon, arguments)
+        _print_changes(daemon, arguments)
         return
-    screen = Screen(daemon.changed.set)
-    with screen.shown():
-        async for view in _views(daemon, arguments.groups, _FRAME_S):
+    screen = Screen()
+    with screen.shown() as readers:
+        for view in _views(daemon, arguments.groups, _FRAME_S, readers):
             if screen.wants_to_quit:
                 return
             screen.draw(screen_lines(view, *screen.size))

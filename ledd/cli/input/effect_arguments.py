@@ -1,11 +1,12 @@
 """The effect that a command line asks for, in the terms of the D-Bus calls."""
 
-from argparse import ArgumentTypeError, Namespace
+import re
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from ..errors import UsageError
 from . import values
+from .syntax import Arguments
 from .values import Amount
 
 LevelOf = Callable[[Amount], int]  # on one group
@@ -17,33 +18,45 @@ _OPTIONS_BY_FLAG = {
     "curve": "curve",
     "engine": "engine",
     "sync": "sync",
+    "at_most": "at_most",
 }
 
 
 class EffectArguments(NamedTuple):
     """An effect's method, times and options. Its levels are resolved for each group in turn."""
 
-    method: str  # FadeTo, Blink, Breathe, Play or PlayPattern
+    method: str  # FadeTo, Blink, Breathe, Play, PlayColors or PlayPattern
     groups: str | None  # None leaves them to the pattern
     options: dict[str, Any]
-    brightness: Amount | None
+    brightness: Amount | None = None
     times_ms: tuple[int, ...] = ()
     target: Amount | None = None
     steps: tuple[tuple[Amount, int], ...] = ()
     pattern: str = ""
 
-    def amounts(self) -> list[Amount]:
-        given = self.brightness, self.target, *(amount for amount, _ in self.steps)
-        return [amount for amount in dict.fromkeys(given) if amount]
+    @property
+    def needs_rgb(self) -> bool:
+        return self.method == "PlayColors" or "color" in self.options
 
-    def arguments_on(self, level_of: LevelOf) -> list[Any]:
-        """What the method takes before its options."""
-        if self.steps:
-            return [[[level_of(amount), ms] for amount, ms in self.steps]]
-        return [level_of(self.target), *self.times_ms] if self.target else [*self.times_ms]
+    @property
+    def unblanks(self) -> bool:
+        """`on` does, where it changes the group's own setting."""
+        return bool(self.target and self.target.unit == "on" and not self.options.get("priority"))
 
     def options_on(self, level_of: LevelOf) -> dict[str, Any]:
         return self.options | ({"brightness": level_of(self.brightness)} if self.brightness else {})
+
+    def call_on(self, level_of: LevelOf, own_percent: float) -> tuple[list[Any], dict[str, Any]]:
+        """What the method takes before its options, and its options, on one group."""
+        options = self.options_on(level_of)
+        if self.method == "PlayColors":
+            return [[(amount.color, level_of(amount), ms) for amount, ms in self.steps]], options
+        if self.method == "Play":
+            return [[(level_of(amount), ms) for amount, ms in self.steps]], options
+        if not self.target:
+            return [*self.times_ms], options
+        in_place = self.target.fade_options(own_percent)
+        return [0 if in_place else level_of(self.target), *self.times_ms], options | in_place
 
     def plain_level(self, amount: Amount) -> int:
         """For a pattern whose groups are not named, so that there is no one scale."""
@@ -52,32 +65,51 @@ class EffectArguments(NamedTuple):
         return int(amount.number)
 
 
-def _play(asked: EffectArguments, first: str, rest: list[str]) -> EffectArguments:
+def with_color(amount: Amount | None, color: str | None) -> Amount:
+    """A LEVEL together with --color. Either may be left out."""
+    if not amount and not color:
+        raise UsageError("a LEVEL is missing, such as 40, 50%, +10%, on, off or max")
+    if amount and amount.color and color:
+        raise UsageError("there are two colours: give one, as LEVEL or with --color")
+    return (amount or values.ON)._replace(color=color or (amount.color if amount else ""))
+
+
+def _play(effect: EffectArguments, first: str, rest: list[str]) -> EffectArguments:
+    words = " ".join(rest).split()
     if not rest:
-        return asked._replace(method="PlayPattern", groups=None, pattern=first)
-    if len(rest) == 1 and ":" not in rest[0]:
-        return asked._replace(method="PlayPattern", pattern=rest[0])
-    if asked.brightness:
-        raise UsageError("--brightness does not apply to steps, which have their own levels")
-    try:
-        return asked._replace(steps=tuple(map(values.step, rest)))
-    except ArgumentTypeError as error:
-        raise UsageError(str(error)) from None
+        return effect._replace(method="PlayPattern", groups=None, pattern=first)
+    if len(words) > 1 and all(re.fullmatch("[0-9]+", word) for word in words):
+        steps = values.kernel_steps(words)
+    elif len(rest) == 1 and ":" not in rest[0]:
+        return effect._replace(method="PlayPattern", pattern=rest[0])
+    elif re.fullmatch("[A-Za-z][\\w-]*", rest[0]) and ":" not in rest[-1]:
+        raise UsageError(
+            "play takes one pattern, or steps such as 50%:300ms and red:1s; "
+            "put commas between several groups, as in keypad,logo"
+        )
+    else:
+        steps = list(map(values.step, rest))
+    if peak := effect.brightness:
+        if not any(amount.unit == "on" for amount, _ in steps):
+            raise UsageError("--brightness does not apply to steps that have their own levels")
+        steps = [(peak._replace(color=a.color) if a.unit == "on" else a, ms) for a, ms in steps]
+    method = "PlayColors" if any(amount.color for amount, _ in steps) else "Play"
+    return effect._replace(method=method, steps=tuple(steps))
 
 
-def effect_arguments(arguments: Namespace) -> EffectArguments:
+def effect_arguments(arguments: Arguments) -> EffectArguments:
     given = {name: getattr(arguments, flag, None) for flag, name in _OPTIONS_BY_FLAG.items()}
     options = {name: value for name, value in given.items() if value is not None}
-    asked = EffectArguments(
-        "Play", arguments.groups, options, getattr(arguments, "brightness", None)
-    )
+    effect = EffectArguments("", arguments.groups, options, getattr(arguments, "brightness", None))
     match arguments.kind:
         case "set" | "fade":
+            target = with_color(arguments.level, arguments.color)
+            options |= {"color": target.color} if target.color else {}
             time_ms = getattr(arguments, "time", 0)
-            return asked._replace(method="FadeTo", target=arguments.level, times_ms=(time_ms,))
+            return effect._replace(method="FadeTo", target=target, times_ms=(time_ms,))
         case "blink":
             off_ms = arguments.on if arguments.off is None else arguments.off
-            return asked._replace(method="Blink", times_ms=(arguments.on, off_ms))
+            return effect._replace(method="Blink", times_ms=(arguments.on, off_ms))
         case "breathe":
-            return asked._replace(method="Breathe", times_ms=(arguments.period,))
-    return _play(asked, arguments.groups, arguments.steps)
+            return effect._replace(method="Breathe", times_ms=(arguments.period,))
+    return _play(effect, arguments.groups, arguments.steps)

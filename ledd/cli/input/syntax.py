@@ -1,7 +1,7 @@
 """Every subcommand and its arguments, as data. The parser and the completion read it."""
 
 from collections.abc import Callable
-from importlib import import_module
+from types import SimpleNamespace
 from typing import Any, NamedTuple
 
 from . import values
@@ -9,8 +9,14 @@ from . import values
 HOLD_PRIORITY = 100
 
 
+class Arguments(SimpleNamespace):
+    """A parsed command line: an attribute for each of its subcommand's arguments, given or not."""
+
+
 class Argument(NamedTuple):
-    """A flag with no `shown` is a switch. `shown` also tells the completion what to offer."""
+    """A flag or a positional argument. A flag with no `shown` is a switch.
+
+    `shown` is its name in the help, and also tells the completion what to offer."""
 
     name: str
     shown: str
@@ -23,6 +29,10 @@ class Argument(NamedTuple):
     @property
     def is_flag(self) -> bool:
         return self.name.startswith("-")
+
+    @property
+    def attribute(self) -> str:
+        return self.name.lstrip("-").replace("-", "_")
 
     def optional(self, default: object = None) -> "Argument":
         return self._replace(nargs="?", default=default)
@@ -39,11 +49,11 @@ class Command(NamedTuple):
 
     def load(self) -> Any:
         module, _, function = self.handler.partition(":")
-        return getattr(import_module(f"ledd.cli.commands.{module}"), function)
+        return getattr(__import__(f"ledd.cli.commands.{module}", fromlist=[function]), function)
 
 
 def _time(name: str, help: str, default_ms: int | None) -> Argument:
-    help += f" (default {default_ms}ms)" if default_ms else ""
+    help += f", such as 300ms or 2s (default {default_ms}ms)" if default_ms else ""
     return Argument(name, name.upper(), help, values.duration_ms).optional(default_ms)
 
 
@@ -51,22 +61,39 @@ GLOBAL_FLAGS = (
     Argument("--session", "", "use the session bus, not the system bus"),
     Argument("--json", "", "print JSON"),
 )
-_GROUPS = Argument("groups", "GROUPS", "names or wildcards, with commas between them")
-_CHIPS = Argument("chips", "CHIPS", _GROUPS.help)
-_LEVEL = Argument("level", "LEVEL", "such as 40, 50%, +10%, 5mA or off", values.amount_or_change)
+_GROUPS = Argument("groups", "GROUPS", "a name, a list such as keypad,logo, or a wildcard: '*'")
+_CHIPS = Argument("chips", "CHIPS", "a name, a list such as keys,panel, or a wildcard: '*'")
+_LEVEL = Argument(
+    "level",
+    "LEVEL|COLOR",
+    "40 in the group's own steps; 50% as the eye sees it; 5mA; on, off or max; a change: +10%, "
+    "-10% or 10%-, and in steps +2, -2 or 2-; or a colour, which turns an RGB group on in it. "
+    "With --color it may be left out",
+    values.amount,
+).optional()
+_COLOR_FORMS = "a CSS name such as orange, '#ff8800', f80, 0xff8800, 255,136,0 or 2700K"
+_COLOR = Argument("--color", "COLOR", f"on an RGB group: {_COLOR_FORMS}", values.color)
 _CONFIG = Argument("--config", "FILE", "a board file (default: the demo board)")
 _WAIT = Argument("--wait", "", "return when it ends; Ctrl-C ends it")
 _FADE_FLAGS = (
-    Argument("--priority", "N", "0 is the group's own; 1-255 lie over it", values.whole(255)),
+    Argument(
+        "--priority", "N", "0 is the group's own setting; 1 to 255 show over it", values.whole(255)
+    ),
     Argument("--timeout", "TIME", "end it after this long", values.duration_ms),
-    Argument("--color", "COLOR", "on an RGB group", values.color),
+    Argument("--at-most", "", "never brighter than what lies beneath; needs a priority"),
+    _COLOR,
     Argument("--curve", "CURVE", "the shape of ramps", choices=("auto", "perceptual", "linear")),
-    Argument("--engine", "ENGINE", "who times it", choices=("auto", "software", "hardware")),
+    Argument(
+        "--engine",
+        "ENGINE",
+        "whether ledd or the chip times it",
+        choices=("auto", "software", "hardware"),
+    ),
 )
 EFFECT_FLAGS = (
     *_FADE_FLAGS,
-    Argument("--brightness", "LEVEL", "the peak", values.amount),
-    Argument("--repeat", "N", "cycles; 0 is without end", values.whole(values.MAX_UINT32)),
+    Argument("--brightness", "LEVEL", "the peak, such as 40, 50% or 5mA", values.fixed_amount),
+    Argument("--repeat", "N", "cycles; 0 or -1 is without end", values.repeat),
     Argument("--sync", "", "keep in phase with other effects of the same period"),
 )
 # What may follow `hold` and `preview`. All but `set` are subcommands with the same arguments.
@@ -82,12 +109,17 @@ EFFECTS = {
     "breathe": (_GROUPS, _time("period", "of one breath", 3000), *EFFECT_FLAGS),
     "play": (
         Argument("groups", "PATTERN|GROUPS", "a pattern, or the groups to play on"),
-        Argument("steps", "PATTERN|STEP", "after GROUPS: a pattern, or LEVEL:TIME ...", nargs="*"),
+        Argument(
+            "steps",
+            "PATTERN|STEP",
+            "after GROUPS: a pattern; or steps LEVEL:TIME, COLOR:TIME or COLOR:LEVEL:TIME, each "
+            "of which ramps to the next; or a kernel pattern such as 0 1000 31 2000",
+            nargs="*",
+        ),
         *EFFECT_FLAGS,
     ),
 }
-_EFFECT = Argument("effect", "EFFECT", f"{', '.join(EFFECTS)} with its arguments, or a pattern")
-_EFFECT = _EFFECT._replace(nargs="+")
+_EFFECT = Argument("effect", "EFFECT", "an effect with its arguments, or a pattern", nargs="+")
 
 
 def _effect(name: str, summary: str) -> dict[str, Command]:
@@ -99,17 +131,30 @@ COMMANDS = {
     "get": Command(
         "print a group's level",
         "groups:get",
-        (_GROUPS, Argument("--percent", "", "as the eye sees it, from 0 to 100")),
+        (
+            _GROUPS,
+            Argument("--percent", "", "as the eye sees it, from 0 to 100"),
+            Argument("--color", "", "an RGB group's colour instead, as #rrggbb"),
+        ),
     ),
     "set": Command(
         "set levels",
         "levels:set_levels",
-        (_GROUPS, _LEVEL, Argument("more", "GROUPS LEVEL", "further pairs", nargs="*")),
+        (_GROUPS, _LEVEL, Argument("more", "GROUPS LEVEL", "further pairs", nargs="*"), _COLOR),
+    ),
+    "toggle": Command(
+        "turn groups off, or back on; or go to the next of some levels",
+        "levels:toggle",
+        (
+            _GROUPS,
+            Argument("levels", "LEVEL", "such as off 30% max", values.fixed_amount, nargs="*"),
+            Argument("--time", "TIME", "fade for this long", values.duration_ms, default=0),
+        ),
     ),
     "color": Command(
         "set an RGB group's colour",
         "levels:set_color",
-        (_GROUPS, Argument("color", "COLOR", "such as orange, f80 or '#ff8800'", values.color)),
+        (_GROUPS, Argument("color", "COLOR", _COLOR_FORMS, values.color)),
     ),
     "blank": Command("darken groups, and keep their levels", "levels:set_enabled", (_GROUPS,)),
     "unblank": Command("undo blank", "levels:set_enabled", (_GROUPS,)),
@@ -179,7 +224,7 @@ COMMANDS = {
             _CONFIG,
             Argument("--output", "FILE", "where to write (default: standard output)"),
             Argument(
-                "--from", "LEVEL", "the level before it (default: as at start)", values.amount
+                "--from", "LEVEL", "the level before it (default: as at start)", values.fixed_amount
             ),
             Argument("--duration", "TIME", "how much to draw", values.duration_ms),
             *EFFECT_FLAGS,

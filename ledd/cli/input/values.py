@@ -1,69 +1,65 @@
 """Levels, times and colours as people type them."""
 
 import re
-from argparse import ArgumentTypeError
 from collections.abc import Callable
 from typing import NamedTuple
 
 from ...text import near_miss, quoted
+from ..errors import UsageError
 
 MAX_UINT32 = 2**32 - 1
-COLORS = {
-    "white": "#ffffff",
-    "red": "#ff0000",
-    "orange": "#ff8000",
-    "amber": "#ffbf00",
-    "yellow": "#ffff00",
-    "lime": "#80ff00",
-    "green": "#00ff00",
-    "cyan": "#00ffff",
-    "blue": "#0000ff",
-    "violet": "#8000ff",
-    "purple": "#a020f0",
-    "magenta": "#ff00ff",
-    "pink": "#ff69b4",
-    "black": "#000000",
-}
-LEVEL_WORDS = ("on", "off", "max")
+_MAX_INT32 = 2**31 - 1
 _NUMBER = r"([0-9]{1,10}(?:\.[0-9]{0,12})?|\.[0-9]{1,12})"
-_UNITS_MS = {"": 1, "ms": 1, "s": 1000, "m": 60_000, "min": 60_000, "h": 3_600_000}
+_UNITS_MS = {
+    **dict.fromkeys(("", "ms", "msec", "msecs", "millisecond", "milliseconds"), 1),
+    **dict.fromkeys(("s", "sec", "secs", "second", "seconds"), 1000),
+    **dict.fromkeys(("m", "min", "mins", "minute", "minutes"), 60_000),
+    **dict.fromkeys(("h", "hr", "hrs", "hour", "hours"), 3_600_000),
+}
 _DAY_MS = 24 * _UNITS_MS["h"]
 
 
 class Amount(NamedTuple):
-    """A brightness, before it is known which group it is for."""
+    """A LEVEL as it was typed, before it is known which group it is for."""
 
     number: float
     unit: str  # "" for a level, "%", "ma", or "on"
     is_change: bool = False
+    color: str = ""
 
     @property
-    def is_percent_step(self) -> bool:
-        return self.is_change and self.unit == "%"
+    def is_lit(self) -> bool:
+        """Whether it asks for light, and not for dark or for less."""
+        return self.number > 0 or self.unit == "on"
 
-    def percent(self, own_percent: float) -> float:
-        return min(max(self.number + own_percent * self.is_change, 0.0), 100.0)
+    def level(self, own_level: int, max_level: int) -> int:
+        """For `on` and for a plain number."""
+        return own_level or max_level if self.unit == "on" else int(self.number)
 
-    def steps(self, own_level: int, max_level: int) -> int:
-        """The level, for an amount that is in neither percent nor milliamps."""
+    def fade_options(self, own_percent: float) -> dict[str, float]:
+        """The option of FadeTo that takes the place of its level, if there is one."""
         if self.unit == "on":
-            return own_level or max_level
-        if self.is_change:
-            return min(max(own_level + int(self.number), 0), max_level)
-        return int(self.number)
+            return {"percent": own_percent or 100.0}
+        if self.unit == "%":
+            return {"step_percent" if self.is_change else "percent": self.number}
+        change = max(min(int(self.number), _MAX_INT32), -_MAX_INT32)
+        return {"step_levels": change} if self.is_change else {}
 
 
-def _bad(text: str, expected: str) -> ArgumentTypeError:
-    return ArgumentTypeError(f"{quoted(text.strip())} is not {expected}")
+ON, OFF = Amount(0.0, "on"), Amount(0.0, "")
+LEVEL_WORDS = {"on": ON, "off": OFF, "max": Amount(100.0, "%")}
 
 
-def amount_or_change(text: str) -> Amount:
+def _bad(text: str, expected: str) -> UsageError:
+    return UsageError(f"{quoted(text.strip())} is not {expected}")
+
+
+def _amount(text: str) -> Amount | None:
+    """None if it does not look like a level."""
     word = text.strip().lower()
-    if word in LEVEL_WORDS:
-        return {"on": Amount(0, "on"), "off": Amount(0, ""), "max": Amount(100, "%")}[word]
     found = re.fullmatch(rf"([+-]?){_NUMBER} ?(%|ma|)([+-]?)", word)
     if not found or (found[1] and found[4]):
-        raise _bad(text, "a level such as 40, 50%, +10%, 10%-, 5mA, on, off or max")
+        return LEVEL_WORDS.get(word)
     sign, number, unit = found[1] or found[4], float(found[2]), found[3]
     if unit == "%" and number > 100:
         raise _bad(text, "a percentage from 0 to 100")
@@ -74,15 +70,38 @@ def amount_or_change(text: str) -> Amount:
     return Amount(-number if sign == "-" else number, unit, bool(sign))
 
 
-def amount(text: str) -> Amount:
-    if (parsed := amount_or_change(text)).is_change:
-        raise _bad(text, "a fixed level, such as 40, 50% or 5mA")
+def fixed_amount(text: str) -> Amount:
+    if not (parsed := _amount(text)) or parsed.is_change:
+        raise _bad(text, "a fixed level, such as 40, 50%, 5mA, on, off or max")
     return parsed
 
 
+def amount(text: str) -> Amount:
+    """A level, a change, or a colour, which stands for `on` in that colour."""
+    if parsed := _amount(text):
+        return parsed
+    from ...colors import NAMES
+
+    try:
+        # A mistyped level such as 1e3 or 50a is not meant as three hex digits.
+        return ON._replace(color=color("" if re.fullmatch("[0-9]..", text) else text))
+    except UsageError:
+        if re.fullmatch("[#(].*|0x.*|rgb.*|.*,.*,.*|[0-9]+ ?k", text.lower()):
+            raise
+        hint = near_miss(text, [*LEVEL_WORDS, *NAMES])
+        expected = f"a level such as 40, 50%, +10%, 10%-, 5mA, on, off or max, nor a colour{hint}"
+        raise _bad(text, expected) from None
+
+
+def is_time(text: str) -> bool:
+    """With its unit, and so neither a level nor a current."""
+    found = re.fullmatch(rf"{_NUMBER} ?([a-z]+)", text.strip().lower())
+    return bool(found and found[2] in _UNITS_MS)
+
+
 def duration_ms(text: str) -> int:
-    found = re.fullmatch(rf"{_NUMBER} ?(ms|s|min|m|h|)", text.strip().lower())
-    if not found or (not found[2] and "." in found[1]):
+    found = re.fullmatch(rf"{_NUMBER} ?([a-z]*)", text.strip().lower())
+    if not found or found[2] not in _UNITS_MS or (not found[2] and "." in found[1]):
         raise _bad(text, "a time such as 300ms, 1.5s, 2min or 1h")
     exact_ms = float(found[1]) * _UNITS_MS[found[2]]
     # Rounded to 0, a timeout would mean "never".
@@ -102,20 +121,33 @@ def flash_milliamps(text: str) -> int | None:
 
 
 def color(text: str) -> str:
-    word = text.strip().lower()
-    if word in COLORS:
-        return COLORS[word]
-    if not (found := re.fullmatch(r"#?([0-9a-f]{3}|[0-9a-f]{6})", word)):
-        raise _bad(text, f"a colour such as orange, #f80 or #ff8800{near_miss(word, COLORS)}")
-    digits = found[1]
-    return "#" + (digits if len(digits) == 6 else "".join(digit * 2 for digit in digits))
+    from ...colors import format_color, parse_color
+
+    try:
+        return format_color(parse_color(text))
+    except ValueError as forms:
+        raise _bad(text, str(forms)) from None
 
 
 def step(text: str) -> tuple[Amount, int]:
-    level, colon, time = text.partition(":")
-    if not colon:
-        raise _bad(text, "a step LEVEL:TIME, such as 50%:300ms")
-    return amount(level), duration_ms(time)
+    """LEVEL:TIME, COLOR:TIME or COLOR:LEVEL:TIME."""
+    match text.split(":"):
+        case [first, time]:
+            parsed = amount(first)
+            return parsed if parsed.color else fixed_amount(first), duration_ms(time)
+        case [first, level, time]:
+            return fixed_amount(level)._replace(color=color(first)), duration_ms(time)
+    raise _bad(text, "a step LEVEL:TIME or COLOR:TIME, such as 50%:300ms or red:1s")
+
+
+def kernel_steps(words: list[str]) -> list[tuple[Amount, int]]:
+    """Levels and milliseconds in turn, as the kernel's pattern trigger takes them."""
+    if len(words) % 2:
+        raise UsageError(
+            f"a kernel pattern is pairs of a level and milliseconds, but this has {len(words)} "
+            "numbers"
+        )
+    return list(zip(map(fixed_amount, words[::2]), map(duration_ms, words[1::2]), strict=True))
 
 
 def whole(high: int) -> Callable[[str], int]:
@@ -125,3 +157,8 @@ def whole(high: int) -> Callable[[str], int]:
         return int(text)
 
     return parse
+
+
+def repeat(text: str) -> int:
+    """The kernel writes "without end" as -1."""
+    return 0 if text.strip() == "-1" else whole(MAX_UINT32)(text)

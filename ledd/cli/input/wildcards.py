@@ -1,7 +1,6 @@
 """Picks groups and chips by name or wildcard."""
 
 from collections.abc import Collection
-from fnmatch import fnmatchcase
 
 from ...text import near_miss, quoted
 from ..errors import CommandError
@@ -9,18 +8,30 @@ from ..errors import CommandError
 _MAX_LISTED = 12
 
 
-def is_wildcard(word: str) -> bool:
+def _is_wildcard(word: str) -> bool:
     return any(char in word for char in "*?[")
+
+
+def _matches(word: str, known: Collection[str]) -> list[str]:
+    if not _is_wildcard(word):
+        return [word] * (word in known)
+    import fnmatch
+
+    return fnmatch.filter(known, word)
+
+
+def _hint(word: str, known: Collection[str]) -> str:
+    if word.lower() in ("all", "every", "everything"):
+        return "; for all of them write '*', with the quotes"
+    listed = ", ".join([*known][:_MAX_LISTED]) + ", ..." * (len(known) > _MAX_LISTED)
+    return near_miss(word, known) or f"; the board has {listed or 'none'}"
 
 
 def select(text: str, known: Collection[str], what: str) -> list[str]:
     """Every part of `text`, between commas, must match. `what` is a noun for the error."""
     chosen: dict[str, None] = {}
     for word in map(str.strip, text.split(",")):
-        matches = [name for name in known if fnmatchcase(name, word)]
-        if not matches:
-            listed = ", ".join([*known][:_MAX_LISTED]) + ", ..." * (len(known) > _MAX_LISTED)
-            hint = near_miss(word, known) or f"; the board has {listed or 'none'}"
-            raise CommandError(f"no {what} matches {quoted(word)}{hint}")
+        if not (matches := _matches(word, known)):
+            raise CommandError(f"no {what} matches {quoted(word)}{_hint(word, known)}")
         chosen |= dict.fromkeys(matches)
     return list(chosen)

@@ -6,7 +6,6 @@ from typing import NamedTuple
 from ...colors import WHITE, parse_color
 from ...config.scale import lightness
 from ..client.snapshot import Properties, Snapshot
-from ..input.values import COLORS
 from .terminal import Color, Line, Span
 
 GREY: Color = (128, 128, 128)
@@ -22,14 +21,18 @@ _FIGURE_COLUMNS, _EFFECT_COLUMNS, _OWNER_COLUMNS = 10, 15, 18
 
 
 class Light(NamedTuple):
+    """How to draw one group. `figure` is its level or its current, as text."""
+
     percent: float
     color: Color
     figure: str
 
 
 def led_color(name: str) -> Color:
-    text = COLORS.get(name, name)
-    return parse_color(text) if text.startswith("#") else WHITE
+    try:
+        return parse_color(name)
+    except ValueError:  # such as "ir" or "multicolor"
+        return WHITE
 
 
 def reported_light(group: Properties) -> Light:

@@ -31,6 +31,8 @@ _TIME_UNITS = (("h", 3_600_000), ("min", 60_000), ("s", 1000), ("ms", 1))
 
 
 class Series(NamedTuple):
+    """One line of the chart, for all the LEDs that carry the same current."""
+
     leds: Sequence[str]
     label: str
     hue: str
@@ -38,6 +40,8 @@ class Series(NamedTuple):
 
 
 class Panel(NamedTuple):
+    """One group's chart. All panels share the time axis."""
+
     name: str
     lines: Sequence[Series]
 

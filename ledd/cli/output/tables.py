@@ -1,8 +1,9 @@
 """Tables for people and JSON for programs. No text reaches the terminal unescaped."""
 
-import json
 import re
+import sys
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from typing import Any
 
 from ...text import printable
@@ -12,7 +13,14 @@ def say(text: str = "") -> None:
     print(printable(text), flush=True)
 
 
+def warn(text: str) -> None:
+    with suppress(OSError):  # a full or closed log must not fail the command
+        print(f"leddctl: {printable(text)}", file=sys.stderr, flush=True)
+
+
 def print_json(value: object) -> None:
+    import json
+
     print(json.dumps(value), flush=True)
 
 

@@ -1,6 +1,5 @@
 """The terminal: coloured lines on a screen of their own."""
 
-import asyncio
 import contextlib
 import os
 import signal
@@ -8,10 +7,11 @@ import stat
 import sys
 import termios
 import unicodedata
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from ...text import printable
+from ..signal_pipe import Readers, woken_by
 
 Color = tuple[int, int, int]
 _ENTER, _LEAVE = "\x1b[?1049h\x1b[?25l\x1b[?7l", "\x1b[?7h\x1b[?25h\x1b[?1049l"
@@ -21,6 +21,8 @@ _LOCAL_MODES, _KEYS = 3, 6  # places in a termios list
 
 
 class Span(NamedTuple):
+    """A run of text in one style. Colours are (red, green, blue)."""
+
     text: str
     color: Color | None = None
     background: Color | None = None
@@ -72,11 +74,10 @@ def _painted(line: Line, columns: int) -> str:
 
 
 class Screen:
-    """Calls `wake` when it wants drawing again, or when q has been pressed."""
+    """The terminal's alternate screen, of which only the rows that change are drawn."""
 
-    def __init__(self, wake: Callable[[], None]) -> None:
+    def __init__(self) -> None:
         self.wants_to_quit = False
-        self._wake = wake
         self._rows: list[str] = []
 
     @property
@@ -86,16 +87,16 @@ class Screen:
 
     def draw(self, lines: Sequence[Line]) -> None:
         columns, height = self.size
+        before = self._rows
         rows = [_painted(line, columns) for line in [*lines, *[[]] * height][:height]]
+        self._rows = rows  # first, so that a resize meanwhile is not forgotten
         for index, row in enumerate(rows):
-            if self._rows[index : index + 1] != [row]:
+            if before[index : index + 1] != [row]:
                 sys.stdout.write(f"\x1b[{index + 1}H{row}")
         sys.stdout.flush()
-        self._rows = rows
 
     def _resized(self) -> None:
         self._rows = []
-        self._wake()
 
     def _read_keys(self) -> None:
         try:
@@ -104,12 +105,12 @@ class Screen:
             keys = b""
         if not keys or b"q" in keys.lower():
             self.wants_to_quit = True
-            self._wake()
 
     @contextlib.contextmanager
-    def shown(self) -> Iterator[None]:
-        loop = asyncio.get_running_loop()
+    def shown(self) -> Iterator[Readers]:
+        """Gives readers that wake for a key, and when the screen must be drawn again."""
         with contextlib.ExitStack() as stack:
+            readers = dict(stack.enter_context(woken_by(signal.SIGWINCH, self._resized)))
             with contextlib.suppress(OSError, termios.error):  # no keyboard of ours
                 if os.tcgetpgrp(0) == os.getpgrp():
                     before, modes = termios.tcgetattr(0), termios.tcgetattr(0)
@@ -119,30 +120,17 @@ class Screen:
                     stack.enter_context(contextlib.suppress(termios.error))
                     stack.callback(termios.tcsetattr, 0, termios.TCSAFLUSH, before)
                     termios.tcsetattr(0, termios.TCSANOW, modes)
-                    loop.add_reader(0, self._read_keys)
-                    stack.callback(loop.remove_reader, 0)
-            loop.add_signal_handler(signal.SIGWINCH, self._resized)
-            stack.callback(loop.remove_signal_handler, signal.SIGWINCH)
+                    readers[0] = self._read_keys
             stack.callback(print, _LEAVE, end="", flush=True)
             print(_ENTER, end="")
-            yield
+            yield readers
 
 
-class ReaderWatch:
+def closed_pipe_readers() -> Readers:
     """Notices a closed pipe without a write, so that `leddctl monitor | head -1` ends."""
 
-    def __init__(self, wake: Callable[[], None]) -> None:
-        self._has_left = False
-        self._wake = wake
-        if stat.S_ISFIFO(os.fstat(1).st_mode):
-            # The writing end of a pipe counts as readable once it has an error.
-            asyncio.get_running_loop().add_reader(1, self._left)
+    def leave() -> None:
+        raise BrokenPipeError
 
-    def _left(self) -> None:
-        asyncio.get_running_loop().remove_reader(1)
-        self._has_left = True
-        self._wake()
-
-    def check(self) -> None:
-        if self._has_left:
-            raise BrokenPipeError
+    # The writing end of a pipe counts as readable once it has an error.
+    return {1: leave} if stat.S_ISFIFO(os.fstat(1).st_mode) else {}

@@ -1,0 +1,87 @@
+"""Why the light does not show a command that succeeded, as one line on standard error."""
+
+from collections.abc import Callable, Collection, Iterator
+from contextlib import suppress
+
+from ..client.connection import Client
+from ..client.snapshot import Properties, Snapshot, chip_names
+from ..errors import CommandError
+from ..input.effect_arguments import EffectArguments
+from .tables import warn
+
+BLACK = "#000000"
+# For one group: the priority of what should show, its level, and whether it was meant to be lit.
+Expected = tuple[int, int, bool]
+
+
+def _cover(group: Properties, priority: int, level: int) -> tuple[int, str, int, str] | None:
+    """The first request above this priority that keeps the level from showing."""
+    above = (request for request in group["Requests"] if request[2] > priority)
+    ceilings = group.get("AtMost", {})
+    return next((request for request in above if level > ceilings.get(request[0], -1)), None)
+
+
+def _reasons(
+    daemon: Client, board: Snapshot, group: Properties, expected: Expected
+) -> Iterator[str]:
+    """GROUPS stands for the groups' names."""
+    priority, level, should_be_lit = expected
+    if should_be_lit and not level:
+        yield "the level is 0 (`leddctl set GROUPS on` lights it)"
+    if should_be_lit and not group["Enabled"]:
+        yield "the group is blanked (`leddctl unblank GROUPS` ends that)"
+    for chip in (board.chips[name] for name in chip_names(group) if should_be_lit):
+        if chip.get("LatchedOff"):
+            name, faults = chip["Name"], ", ".join(chip["Faults"]) or "a fault"
+            yield f"chip {name} is latched off by {faults} (`leddctl reset {name}` tries again)"
+    if group["Enabled"] and (cover := _cover(group, priority, level)):
+        id, caller, above, effect = cover
+        verb = "limits" if id in group.get("AtMost", {}) else "covers"
+        yield f"{daemon.caller(caller)} {verb} it with a {effect} at priority {above} (id {id})"
+    elif should_be_lit and group.get("ActualColor") == BLACK and group["Effect"] != "pattern":
+        yield "the colour is black (`leddctl color GROUPS white` changes it)"
+
+
+def may_hide(board: Snapshot) -> bool:
+    """False if any level would show. A brightness key is then spared the second look."""
+    return any(chip.get("LatchedOff") for chip in board.chips.values()) or any(
+        group["Requests"] or not group["Enabled"] or "Color" in group
+        for group in board.groups.values()
+    )
+
+
+def explain(
+    daemon: Client, selection: str, expect: Callable[[Properties], Expected | None]
+) -> list[Properties]:
+    """Looks at these groups again, and returns them. The command has succeeded whatever happens."""
+    groups: list[Properties] = []
+    by_reason: dict[str, list[str]] = {}
+    with suppress(CommandError):
+        board = daemon.board(selection)
+        groups = board.select_groups(selection)
+        for group in groups:
+            expected = expect(group)
+            if expected and (reason := ", and ".join(_reasons(daemon, board, group, expected))):
+                by_reason.setdefault(reason, []).append(group["Name"])
+    if by_reason:
+        listed = ((",".join(names), reason) for reason, names in by_reason.items())
+        warn("; ".join(f"not shown on {n}: {reason.replace('GROUPS', n)}" for n, reason in listed))
+    return groups
+
+
+def explain_effect(
+    daemon: Client, effect: EffectArguments, ids: Collection[int]
+) -> list[Properties]:
+    peak = effect.target or effect.brightness
+
+    def expect(group: Properties) -> Expected | None:
+        ours = [priority for id, _, priority, _ in group["Requests"] if id in ids]
+        is_named = effect.target and ("Color" in group or not effect.needs_rgb)
+        if is_named and not effect.options.get("priority"):
+            return 0, group["Brightness"], not peak or peak.is_lit
+        if not ours:
+            return None
+        level = daemon.level(group, peak) if peak and not peak.is_change else group["MaxBrightness"]
+        return ours[0], level, not effect.target or effect.target.is_lit
+
+    return explain(daemon, effect.groups or "*", expect)
