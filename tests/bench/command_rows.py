@@ -1,0 +1,116 @@
+"""What a key that runs leddctl feels like: whole processes, from their start to their exit."""
+
+import os
+import subprocess
+import sys
+import time
+import venv
+from pathlib import Path
+from statistics import median
+
+from harness import one_led_groups, report
+
+_RUNS = 15  # of each command in a round
+_PRESSES, _KEY_REPEAT_S = 25, 0.04
+_PANEL = 0x36
+LEDDCTL = Path(sys.executable).with_name("leddctl")
+STEP = LEDDCTL, "set", "display", "+5%"
+BUSCTL = "busctl", "call", "org.ledd.Ledd1", "/org/ledd/Ledd1/group/display"
+BUSCTL += "org.ledd.Ledd1.Group", "Step", "du", "5", "0"
+
+
+def _handset(bench):
+    chips = {
+        "panel": bench.chip("mp3313", keys=", ovp_volts = 30"),
+        "keys": bench.chip("ltc3220"),
+    }
+    display = 'leds = "panel:1-3", function = "backlight"'
+    return bench.ledd(chips, {"display": display, **one_led_groups("keys", 6)})
+
+
+def _start(bench, command):
+    return subprocess.Popen(command, env=bench.env, stdout=subprocess.DEVNULL)
+
+
+def _run_ms(bench, command):
+    before_ns = time.monotonic_ns()
+    assert _start(bench, command).wait() == 0
+    return (time.monotonic_ns() - before_ns) / 1e6
+
+
+def _as_installed(bench):
+    """leddctl as `make install` starts it, and a Python that has no package to set up.
+
+    The editable install of a checkout slows Python's own start, which flatters the ratio."""
+    import jeepney
+
+    import ledd
+
+    folders = [os.path.dirname(package.__path__[0]) for package in (ledd, jeepney)]
+    launcher = bench.dir / "leddctl"
+    launcher.write_text(
+        f"import sys\nsys.path[:0] = {folders}\nfrom ledd.cli.main import main\nsys.exit(main())\n"
+    )
+    venv.create(bench.dir / "empty", symlinks=True)
+    python = bench.dir / "empty/bin/python"
+    return (python, "-IS", launcher, *STEP[1:]), (python, "-c", "pass")
+
+
+async def commands(bench, rounds):
+    installed, plain_python = _as_installed(bench)
+    lines = {
+        "python": (sys.executable, "-c", "pass"),
+        "set display +5%": STEP,
+        "get display": (LEDDCTL, "get", "display"),
+        "toggle g1": (LEDDCTL, "toggle", "g1"),
+        "busctl": BUSCTL,
+        "installed": installed,
+        "plain python": plain_python,
+    }
+    medians_ms = {name: [] for name in lines}
+    async with _handset(bench) as client:
+        for _ in range(rounds):
+            times_ms = {name: [] for name in lines}
+            for _ in range(_RUNS):
+                await client.group("display").set("Percent", 30.0)
+                for name, command in lines.items():
+                    times_ms[name].append(_run_ms(bench, command))
+            for name in lines:
+                medians_ms[name].append(median(times_ms[name]))
+    python_ms = medians_ms["python"]
+    for name in ("set display +5%", "get display", "toggle g1"):
+        report(
+            f"`leddctl {name}`: `python -c pass`", "ms", medians_ms[name], python_ms, at_most=3.5
+        )
+    report("The same step by `busctl`: `python -c pass`", "ms", medians_ms["busctl"], python_ms)
+    report(
+        "`leddctl set display +5%` as installed: `python -c pass` with no packages",
+        "ms",
+        medians_ms["installed"],
+        medians_ms["plain python"],
+        at_most=3.5,
+    )
+
+
+def _last_write_ms(bench, presses):
+    """From the last press to the last write. A step is small, so that each press writes."""
+    mark, first_s, processes = bench.mark(), time.monotonic(), []
+    for press in range(presses):
+        time.sleep(max(first_s + press * _KEY_REPEAT_S - time.monotonic(), 0))
+        processes.append(_start(bench, (*STEP[:3], "+2%")))
+    assert [process.wait() for process in processes] == [0] * presses
+    writes = [t for t in bench.transfers(mark) if t.address == _PANEL and not t.is_read]
+    return writes[-1].time_ns / 1e6 - (first_s + (presses - 1) * _KEY_REPEAT_S) * 1e3
+
+
+async def held_key(bench, rounds):
+    held_ms, alone_ms = [], []
+    async with _handset(bench) as client:
+        display = client.group("display")
+        for _ in range(rounds):
+            await display.set("Percent", 30.0)
+            alone_ms.append(median(_last_write_ms(bench, 1) for _ in range(5)))
+            held_ms.append(_last_write_ms(bench, _PRESSES))
+            assert await display.get("Percent") == 30 + 2 * (5 + _PRESSES), "a press was lost"
+    what = "Held key, last write after the last of 25 presses: one press alone"
+    report(what, "ms", held_ms, alone_ms, at_most=2)
