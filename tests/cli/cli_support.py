@@ -41,6 +41,10 @@ def read_until(pipe, text):
     return received.decode()
 
 
+def on_rig(rig):
+    return Leddctl(processes.bus_environment(rig.address))
+
+
 class Leddctl:
     """A line is split at its spaces; further arguments stay whole."""
 
@@ -63,6 +67,12 @@ class Leddctl:
         result = self.run(line, *more, **options)
         assert result.returncode == 0, result.stderr
         return result.stdout
+
+    def says(self, line, *more):
+        """What a command that succeeds writes to standard error: one line, or nothing."""
+        result = self.run(line, *more)
+        assert result.returncode == 0 and result.stderr.count("\n") <= 1, result.stderr
+        return result.stderr
 
     def json(self, line, *more):
         return json.loads(self(f"--json {line}", *more))

@@ -43,6 +43,20 @@ def test_each_effect_reaches_the_light(leddctl, ledd_mock):
     assert seen(ledd_mock, "lid:1", since_s) == approx([0, 27.5, 0])
 
 
+def test_steps_of_colour_and_kernel_patterns(leddctl, ledd_mock):
+    since_s = time.monotonic()
+    steps = "red:150ms red:0 blue:9:150ms blue:9:0"
+    leddctl(f"play status {steps} --brightness 20 --repeat 2 --wait")
+    assert seen(ledd_mock, "keys:13", since_s) == approx([0, ltc3220_ma(20)] * 2 + [0])
+    assert seen(ledd_mock, "keys:14", since_s) == [0]
+    assert seen(ledd_mock, "keys:15", since_s) == approx([0, ltc3220_ma(9)] * 2 + [0])
+
+    ids = leddctl("play keypad,logo", "7 150 7 0 0 150 0 0", "--repeat", "-1")
+    until(lambda: seen(ledd_mock, "keys:1", 0)[:4] == approx([0, ltc3220_ma(7)] * 2))
+    leddctl("stop", ids)
+    assert leddctl.json("status")["requests"] == []
+
+
 def test_requests_outlive_leddctl_until_they_are_stopped(leddctl):
     def live():
         return [

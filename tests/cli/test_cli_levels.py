@@ -56,6 +56,9 @@ def test_several_groups_are_set_together_or_not_at_all(leddctl, ledd_mock):
     assert "\\x1b[2J" in leddctl.fails(1, "set one,\x1b[2J 1")
     assert "pairs" in leddctl.fails(2, "set one 1 two")
     assert "budget" in leddctl.fails(1, "blink * --brightness max --priority 1")
+    assert "budget" in leddctl.fails(1, "set one 60 two +50 capped +30")
+    assert "budget" in leddctl.fails(1, "set one 60 status yellow")
+    assert "budget" in leddctl.fails(1, "toggle one,status")
     assert leddctl("get *") == before
     assert leddctl.json("status")["requests"] == []
     assert ledd_mock.milliamps("keys:5") == approx(ltc3220_ma(10))
@@ -74,6 +77,84 @@ def test_colour_and_blanking(leddctl, ledd_mock):
         leddctl(back)
         assert rgb()[0] == approx(ltc3220_ma(30))
     assert "no RGB group" in leddctl.fails(1, "color keypad red")
+
+
+def test_a_level_means_the_same_through_set_fade_and_hold(leddctl):
+    def own(name):
+        return [leddctl.group(name)[key] for key in ("brightness", "percent", "enabled")]
+
+    cases = [("keypad", level) for level in ("47%", "+0.1%", "-1", "5mA", "on")]
+    for name, level in (*cases, ("subdisplay", "-100%"), ("subdisplay", "-999")):
+        leddctl(f"set {name} 33%")
+        [held] = leddctl.json(f"hold set {name} {level} -- leddctl get {name} --json")
+        leddctl(f"set {name} {level}")
+        after_set = own(name)
+        leddctl(f"set {name} 33%")
+        leddctl(f"fade {name} {level} 10ms --curve linear --wait")
+        assert own(name) == after_set, level
+        assert held["actual_brightness"] == after_set[0] > 0, level
+    leddctl("set keypad,logo 47%")
+    leddctl("blank keypad")
+    leddctl("fade keypad on 0")
+    assert own("keypad") == [5, 47, True] and own("logo")[1] == 47
+
+
+def test_overlapping_changes_all_count(leddctl):
+    for start, change, expected in (
+        ("1000", "set display +10", "1060\n"),
+        ("30%", "fade subdisplay +5% 900ms", "60\n"),
+    ):
+        name = change.split()[1]
+        leddctl("fade", name, start, "0", "--wait")
+        presses = [
+            subprocess.Popen(["leddctl", *change.split()], env=leddctl.env) for _ in range(6)
+        ]
+        assert [press.wait(30) for press in presses] == [0] * 6
+        assert leddctl("get", name, *["--percent"] * ("%" in start)) == expected
+
+
+def test_toggle(leddctl, ledd_mock):
+    def presses(line, count):
+        for _ in range(count):
+            assert not leddctl.says(line)
+            yield ledd_mock.milliamps("keys:1")
+
+    def at(*levels):
+        return approx([ltc3220_ma(level) for level in levels])
+
+    leddctl("set keypad 9")
+    assert list(presses("toggle keypad", 2)) == at(0, 9)
+    assert list(presses("toggle keypad off 30% max", 4)) == at(31, 0, 2, 31)
+    assert list(presses("toggle keypad 5 5 7", 3)) == at(5, 7, 5)
+    assert list(presses("toggle keypad max 3 off", 2)) == at(3, 0)
+    assert list(presses("toggle keypad 4", 3)) == at(4, 0, 4)
+    leddctl("blank keypad")
+    assert list(presses("toggle keypad off 4 8", 1)) == at(4)
+    leddctl("toggle keypad,logo --time 1h")
+    assert [(g["brightness"], g["effect"]) for g in leddctl.json("get keypad,logo")] == [
+        (0, "fade"),
+        (34, "fade"),
+    ]
+
+
+def test_a_colour_turns_a_group_on(leddctl, ledd_mock):
+    for line, levels in {
+        "set status red": (63, 0, 0),
+        "set status 30 --color 0,255,0": (0, 30, 0),
+        "fade status --color blue 10ms --wait": (0, 0, 30),
+        "set keypad 3 status #f80": (30, 16, 0),
+        "fade status teal 0": (0, 15, 15),
+        "set * +3 --color white": (33, 33, 33),
+    }.items():
+        assert not leddctl.says(line)
+        lit = [ledd_mock.milliamps(f"keys:{n}") for n in (13, 14, 15)]
+        assert lit == approx([ltc3220_ma(level) for level in levels]), line
+    assert leddctl("get keypad") == "3\n"
+    # It was never lit in the colour that it had before.
+    assert ledd_mock.history("keys:15")[1][1] < ltc3220_ma(31)
+    leddctl("color status skyblue")
+    assert leddctl("get status --color") == "#87ceeb\n"
+    assert "no RGB group" in leddctl.fails(1, "get keypad --color")
 
 
 def test_reports(leddctl, ledd_mock):

@@ -23,6 +23,12 @@ def changes(points):
         ("breathe logo 800ms --brightness 12 --repeat 1", "lid:2", "logo 3"),
         ("fade status 20 600ms --color red", "keys:14", "status 40"),
         ("fade display 30% 600ms", "panel:1", "display 50%"),
+        ("play status red:300ms blue:20:300ms --repeat 1", "keys:15", "status 40"),
+        (
+            "breathe logo 1s --brightness 34 --repeat 1 --priority 1 --at-most",
+            "lid:2",
+            "logo 20",
+        ),
         ("play message --repeat 1", "keys:14", "status 0"),
     ],
 )
@@ -52,6 +58,14 @@ def test_a_blink_is_drawn_to_the_millisecond(alone):
     [line] = alone.json("preview blink keypad 30ms 70ms --brightness 5mA --repeat 2")["lines"]
     lit = approx(ltc3220_ma(15))
     assert changes(line["points"]) == [(0, lit), (30, 0), (100, lit), (130, 0)]
+
+
+def test_a_change_follows_the_daemons_rules(alone):
+    def last_ma(effect):
+        return alone.json(f"preview {effect}")["lines"][0]["points"][-1][1]
+
+    assert last_ma("fade keypad +0.1% --from 5") == approx(ltc3220_ma(6))
+    assert last_ma("set display -9999") == last_ma("set display 1") > 0
 
 
 def test_the_svg_has_axes_units_and_a_legend(alone):

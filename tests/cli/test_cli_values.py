@@ -79,6 +79,29 @@ def test_times_and_colours():
         ("hold fade a 1 --repeat 2 -- true", "does not apply"),
         ("hold blink a true", "after --"),
         ("hold blnk a -- true", 'did you mean "blink"'),
+        ("stop keypad logo", "commas.* keypad,logo"),
+        ("set keypad, logo 5", "commas.* keypad,logo"),
+        ("blink keypad logo", "commas.* keypad,logo"),
+        ("toggle keypad logo", "commas.* keypad,logo"),
+        ("reset keys panel", "commas.* keys,panel"),
+        ("play keypad logo sos", "commas"),
+        ("set . .. off", "wildcard in quotes"),
+        ("set keypad ful", r"nor a colour \(see"),
+        ("set status ornage", 'did you mean "orange"'),
+        ("fade status 300,0,0", "0 to 255"),
+        ("fade status 2s", "LEVEL is missing"),
+        ("fade status red --color blue", "two colours"),
+        ("blink status red", "did you mean --color red"),
+        ("breathe logo 50%", "did you mean --brightness 50%"),
+        ("toggle keypad +5", "fixed level"),
+        ("play a 0 1000 31", "pairs.* 3 numbers"),
+        ("play a +5:1s", "fixed level"),
+        ("blink a --repeat -2", "whole number"),
+        ("blink a --repeat --sync", "needs a value"),
+        ("blink a --sync=1", "takes no value"),
+        ("blink a --prio 3", 'did you mean "--priority"'),
+        ("pump keys 3x", "one of auto"),
+        ("color status", "COLOR is missing"),
         ("lst", 'did you mean "list"'),
         ("--sesion list", "--sesion"),
         ("", "name a command"),
@@ -87,6 +110,40 @@ def test_times_and_colours():
 def test_bad_usage_names_its_cause(line, cause):
     with pytest.raises(UsageError, match=cause):
         effect_arguments(parse(line.split()))
+
+
+def test_a_time_is_known_by_its_unit():
+    for time in ("2s", "2sec", "2 seconds", "2000msec"):
+        for words in (["50%", time], [time, "50%"]):
+            found = parse(["fade", "a", *words])
+            assert (found.level.number, found.time) == (50, 2000)
+    for line, expected in {"100ms": (None, 100), "100": (100, None), "9ms 5mA": (5, 9)}.items():
+        found = parse(["flash", "a", *line.split()])
+        assert (found.current, found.time) == expected
+
+
+def test_a_small_bare_time_gets_a_hint():
+    for line in ("fade a 5 2", "blink a --timeout 2", "play a 5:2", "hold breathe a 2 -- true"):
+        assert "write 2s for seconds" in parse(line.split()).hint
+    for line in ("fade a 2 2ms", "fade a 2 0", "fade a 2 300", "play a 0 2 5 2", "flash a 2"):
+        assert not parse(line.split()).hint
+
+
+def test_a_kernel_pattern_is_the_same_as_steps():
+    expected = effect_arguments(parse(["play", "a", "0:1s", "31:2s", "--repeat", "0"]))
+    for words in (
+        ["0", "1000", "31", "2000", "--repeat", "-1"],
+        ["0 1000\t31 2000 \n", "--repeat=-1"],
+    ):
+        assert effect_arguments(parse(["play", "a", *words])) == expected
+
+
+@pytest.mark.parametrize("name", ["set", "fade"])
+def test_help_has_every_form_of_level(name, capsys):
+    with pytest.raises(SystemExit, match="0"):
+        parse([name, "--help"])
+    words = set(capsys.readouterr().out.replace(",", " ").replace(";", " ").split())
+    assert words >= {"on", "off", "max", "5mA", "+10%", "-10%", "10%-", "-2", "2-"}
 
 
 def test_flags_may_stand_anywhere():
@@ -125,6 +182,14 @@ def test_help_loads_neither_the_bus_nor_the_engine():
     result = subprocess.run(command, capture_output=True, text=True, check=True)
     assert "lamp-test" in result.stdout and "ledd.cli.input.syntax" in result.stderr
     assert not [word for word in ("asyncio", "dbus", "ledd.engine") if word in result.stderr]
+
+
+def test_a_brightness_key_loads_only_what_it_needs(leddctl):
+    command = [sys.executable, "-X", "importtime", "-m", "ledd.cli", "set", "display", "+5%"]
+    result = subprocess.run(command, env=leddctl.env, capture_output=True, text=True, check=True)
+    loaded = {line.split()[-1] for line in result.stderr.splitlines()}
+    assert "jeepney" in loaded
+    assert not loaded & {"asyncio", "argparse", "json", "subprocess", "ledd.bus", "ledd.config"}
 
 
 def test_no_bus_and_no_daemon_say_what_to_try(alone, tmp_path_factory):

@@ -8,15 +8,9 @@ import sys
 import termios
 from xml.etree import ElementTree
 
-from cli_support import DEMO, ROOT, Leddctl, read_until
+from cli_support import DEMO, ROOT, on_rig, read_until
 from cli_terminal import Terminal
 from support.boards import KEYS
-
-from ledd.testing import processes
-
-
-def on_rig(rig):
-    return Leddctl(processes.bus_environment(rig.address))
 
 
 def lamp_color(terminal, name):

@@ -37,7 +37,7 @@ def _reasons(
     if group["Enabled"] and (cover := _cover(group, priority, level)):
         id, caller, above, effect = cover
         verb = "limits" if id in group.get("AtMost", {}) else "covers"
-        yield f"{daemon.caller(caller)} {verb} it with a {effect} at priority {above} (id {id})"
+        yield f"{effect} {id} of caller {daemon.caller(caller)} {verb} it at priority {above}"
     elif should_be_lit and group.get("ActualColor") == BLACK and group["Effect"] != "pattern":
         yield "the colour is black (`leddctl color GROUPS white` changes it)"
 
