@@ -16,7 +16,7 @@ BOARD = board(
     {
         "keys": 'model = "ltc3220", bus = "SoC", budget_ma = 50',
         "camera": 'model = "ltc3209-1", bus = "SoC"',
-        "panel": 'model = "mp3313", bus = "SoC", ovp_volts = 30, slope_ms = 0',
+        "panel": 'model = "mp3313", bus = "SoC", ovp_volts = 30',
     },
     {
         "display": 'leds = "panel:1-3", function = "backlight", default = 900, '
@@ -73,13 +73,17 @@ async def test_a_backlight_takes_and_reports_its_level_and_power(rig, bridge):
     assert panel.setup == (2047, 900, 2)  # non-linear
     panel.ask(1500)
     await panel.hears(1500, True, 1500)
-    assert rig.ma("panel:1") == approx(mp3313_exponential_ma(1500), abs=1e-4)
+    await rig.reaches("panel:1", mp3313_exponential_ma(1500), within=1e-4)
+    id = await display.FadeTo(100, 0, priority=5)
+    await panel.hears(1500, True, 100)
+    await display.Stop(id)
     await display.set("Brightness", 1200)
     await panel.hears(1200, True, 1200)
 
     panel.ask(1200, is_on=False, power=True)
     await panel.hears(1200, False, 0)
-    assert (rig.ma("panel:1"), await display.get("Enabled")) == (0, False)
+    await rig.reaches("panel:1", 0, within=0)
+    assert not await display.get("Enabled")
     await display.set("Enabled", True)
     await panel.hears(1200, True, 1200)
 

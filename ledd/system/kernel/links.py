@@ -78,8 +78,8 @@ class LevelLink(Link):
         if group.own.serial > setting.serial:
             return  # a newer setting is on its way to the chip
         if self._is_backlight:
-            actual_level = group.actual_level if setting.enabled else 0
-            self._device.report(setting.level, setting.enabled, actual_level)
+            # Where the light comes to rest: no report follows at the end of a chip's slope.
+            self._device.report(setting.level, setting.enabled, group.programmed.level)
         elif self._device.reports_quietly or setting.serial > self._kernel_serial:
             self._device.report(setting.level, True, 0)
 

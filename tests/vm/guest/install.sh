@@ -5,7 +5,7 @@ here=$PWD/tests/vm/guest
 export DEBIAN_FRONTEND=noninteractive
 
 useradd member
-useradd stranger
+useradd --create-home stranger
 useradd --create-home --groups feedbackd local
 
 echo 'options i2c-stub chip_addr=0x1a,0x1b,0x1c,0x36' > /etc/modprobe.d/stub.conf

@@ -1,4 +1,4 @@
-"""Real logind sessions of the user `local`, who is not in the group ledd."""
+"""Real logind sessions of users who are not in the group ledd."""
 
 import os
 import pty
@@ -16,13 +16,13 @@ _END = re.compile(r"(.*)status=(\d+)\s", re.DOTALL)
 class Login:
     """A shell under login(1): on a virtual terminal of seat0, or from a remote host."""
 
-    def __init__(self, terminal=None):
-        run("loginctl", "enable-linger", USER)  # so that its manager starts only once
+    def __init__(self, terminal=None, user=USER):
+        run("loginctl", "enable-linger", user)  # so that its manager starts only once
         self._pty, theirs = pty.openpty()
         place = {"XDG_SEAT": "seat0", "XDG_VTNR": str(terminal)} if terminal else {}
         remote = [] if terminal else ["-h", "remote.example"]
         self._process = subprocess.Popen(
-            ["setsid", "--ctty", "login", "-p", *remote, "-f", USER],
+            ["setsid", "--ctty", "login", "-p", *remote, "-f", user],
             stdin=theirs,
             stdout=theirs,
             stderr=theirs,

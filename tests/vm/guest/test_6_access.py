@@ -2,7 +2,7 @@
 
 import pytest
 from guest import LTC3220, Trace, attempt, level, run, set_level, wait_for
-from logins import Login
+from logins import USER, Login
 
 # One connection, which sets a level for each line that it reads.
 LASTING_CALLER = """
@@ -31,9 +31,12 @@ def test_the_active_login_needs_no_group(trace, seated):
     assert seated.attempt("leddctl", "reset", "keys")[0] != 0
 
 
-@pytest.mark.parametrize("terminal", [2, None], ids=["inactive", "remote"])
-def test_another_login_of_the_same_user_only_reads(trace, seated, terminal):
-    login = Login(terminal)
+# polkit counts all of a user's local logins as active while one of that user's logins is.
+@pytest.mark.parametrize(
+    ("terminal", "user"), [(2, "stranger"), (None, USER)], ids=["inactive", "remote"]
+)
+def test_another_login_only_reads(trace, seated, terminal, user):
+    login = Login(terminal, user)
     try:
         assert (login.has("Active"), login.has("Remote")) == (not terminal,) * 2
         status, output = login.attempt("leddctl", "set", "notice", 23)
@@ -42,6 +45,12 @@ def test_another_login_of_the_same_user_only_reads(trace, seated, terminal):
     finally:
         login.close()
     assert trace.messages(LTC3220) == []
+
+
+def test_a_member_by_a_units_supplementary_group_may(trace):
+    unit = ["systemd-run", "--wait", "-p", "User=stranger", "-p", "SupplementaryGroups=ledd"]
+    run(*unit, "leddctl", "set", "notice", 29)
+    assert trace.messages(LTC3220) == [(5, 29)]
 
 
 def test_a_stranger_is_refused(trace, seated, report):
