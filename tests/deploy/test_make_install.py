@@ -7,6 +7,8 @@ from pathlib import Path
 
 import pytest
 
+from ledd import __version__
+
 CHECKOUT = Path(__file__).parents[2]
 BOARD = "# the integrator's own\n"
 
@@ -40,6 +42,7 @@ def test_install_and_uninstall_leave_the_board_file(tmp_path):
         "etc/sysusers.d/ledd.conf",
         "etc/udev/rules.d/90-ledd.rules",
         "etc/dbus-1/system.d/org.ledd.Ledd1.conf",
+        "usr/share/polkit-1/actions/org.ledd.Ledd1.policy",
         "usr/local/share/dbus-1/system-services/org.ledd.Ledd1.service",
     }
     assert files_under(staged / "share") >= {
@@ -52,6 +55,8 @@ def test_install_and_uninstall_leave_the_board_file(tmp_path):
     assert f"\nExecStart={prefix}/bin/ledd\n" in unit
     assert f"\nExecStopPost={prefix}/bin/ledd --safe-off\n" in unit
     assert [path for path in staged.rglob("*") if not path.stat().st_mode & 0o004] == []
+
+    assert (staged / "lib/ledd/ledd/engine/ledd-guard").stat().st_mode & 0o001
 
     prefix.symlink_to(staged)
     examples = sorted((prefix / "share/ledd/boards").iterdir())
@@ -72,6 +77,10 @@ def test_files_go_where_systemd_and_the_bus_look(prefix, policy_dir, tmp_path):
     plan = make("--dry-run", "install", f"DESTDIR={tmp_path}", f"PREFIX={prefix}").stdout
     assert f"{tmp_path}{prefix.rstrip('/')}/lib/systemd/system/ledd.service" in plan
     assert f":{policy_dir}/dbus-1/system.d/org.ledd.Ledd1.conf" in plan
+
+
+def test_the_debian_packages_have_ledds_version():
+    assert (CHECKOUT / "debian/changelog").read_text().startswith(f"ledd ({__version__}) ")
 
 
 @pytest.mark.parametrize("goal", ["install", "uninstall"])

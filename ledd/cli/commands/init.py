@@ -3,13 +3,13 @@
 import itertools
 import json
 import textwrap
-from argparse import Namespace
 from collections.abc import Iterator
 
 from ...chips import MODELS
 from ...chips.parts import Model, Setting
 from ...text import near_miss, quoted
 from ..errors import UsageError
+from ..input.syntax import Arguments
 from ..output.tables import short_leds
 
 _GENTLE_MA = 5
@@ -90,7 +90,7 @@ def _model(word: str) -> Model:
     return model
 
 
-def init(arguments: Namespace) -> None:
+def init(arguments: Arguments) -> None:
     lines = [_HEADING]
     taken: set[tuple[int, int]] = set()
     models = [_model(word) for word in arguments.models]

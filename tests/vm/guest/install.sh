@@ -50,7 +50,7 @@ ledd --check
 systemctl start ledd
 usermod -aG ledd member
 setpriv --reuid=member --regid=member --init-groups leddctl set notice 4
-logged gpiod
+logged 'it needs gpiod 2: install python3-libgpiod'
 logged ledd-dkms
 
 # The running service takes up the module as soon as it is there.
