@@ -15,7 +15,9 @@ _POLL_S = 0.005
 
 
 class MockBoard:
-    """An LED is named as in the board file: "chip:output"."""
+    """The real daemon on a private bus and a simulated board, from its creation until `close`.
+
+    An LED is named as in the board file: "chip:output"."""
 
     def __init__(self, board: str | os.PathLike[str] | None = None) -> None:
         """`board` is a board file's text, or a Path to one; None is the demo board."""

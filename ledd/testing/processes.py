@@ -29,7 +29,7 @@ _BUS_CONFIG = """<busconfig>
 
 
 class StartError(RuntimeError):
-    pass
+    """The bus or the daemon did not come up. The text has the daemon's log."""
 
 
 def stop(process: "subprocess.Popen[bytes]") -> int:

@@ -55,6 +55,7 @@ def test_a_limit_is_named_only_where_it_bites(leddctl):
     assert not leddctl.says("fade display 20% 0 --priority 10 --at-most")
     assert not leddctl.says("set display 5%")
     assert "limits it at priority 10" in leddctl.says("set display 80%")
+    assert "the level is 0" in leddctl.says("blink keypad --priority 1 --at-most")
 
 
 def test_waiting_for_an_endless_effect_says_so(leddctl):

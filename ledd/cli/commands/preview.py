@@ -33,7 +33,7 @@ _SHORTEST_NS = 10 * MS_NS
 _PRIMARIES = ("red", "green", "blue")
 
 
-class _Subject:
+class _Group:
     """A group, at its level before the effect."""
 
     def __init__(self, board: BoardConfig, name: str, before: Amount | None) -> None:
@@ -56,15 +56,15 @@ class _Subject:
 
 
 class _Part(NamedTuple):
-    subject: _Subject
+    group: _Group
     effect: Effect
     color: Color
     options: Options
 
 
-def _group_part(subject: _Subject, given: EffectArguments) -> _Part:
-    scale, level = subject.scale, subject.level
-    arguments, by_name = given.call_on(subject.level_of, subject.brightness.percent)
+def _group_part(group: _Group, given: EffectArguments) -> _Part:
+    scale, level = group.scale, group.level
+    arguments, by_name = given.call_on(group.level_of, group.brightness.percent)
     options = parse_options(by_name)
     color = options.color or WHITE
     peak = shapes.peak_level(scale, level, options)
@@ -72,7 +72,7 @@ def _group_part(subject: _Subject, given: EffectArguments) -> _Part:
         case "FadeTo":
             codes = scale.codes(level)
             blend = Blend(codes, color) if codes != scale.codes(level, color) else None
-            target = steps.target(scale, arguments[0], options, subject.brightness)
+            target = steps.target(scale, arguments[0], options, group.brightness)
             effect = shapes.fade(level, target.level, arguments[1], options, blend)
         case "Blink":
             effect = shapes.blink(arguments[0], arguments[1], peak, options)
@@ -83,29 +83,29 @@ def _group_part(subject: _Subject, given: EffectArguments) -> _Part:
             effect = shapes.play(scale, colored, options)
         case _:
             effect = shapes.play(scale, arguments[0], options)
-    return _Part(subject, effect, color, options)
+    return _Part(group, effect, color, options)
 
 
 def _parts(board: BoardConfig, given: EffectArguments, before: Amount | None) -> Iterator[_Part]:
     if given.method != "PlayPattern":
         only_rgb = given.needs_rgb
-        known = [name for name, group in board.groups.items() if group.is_rgb or not only_rgb]
+        known = [name for name, config in board.groups.items() if config.is_rgb or not only_rgb]
         for name in select(given.groups or "", known, "RGB group" if only_rgb else "group"):
-            yield _group_part(_Subject(board, name, before), given)
+            yield _group_part(_Group(board, name, before), given)
         return
     if given.groups is None:
         calls = [given.options_on(given.plain_level)]
     else:
         calls = [
-            given.options_on(_Subject(board, name, before).level_of) | {"groups": name}
+            given.options_on(_Group(board, name, before).level_of) | {"groups": name}
             for name in select(given.groups, board.groups, "group")
         ]
     for by_name in calls:
         parts, options = patterns.resolve(board, given.pattern, by_name)
         for name, part in parts.items():
-            subject = _Subject(board, name, before)
-            effect = shapes.play(subject.scale, part.steps, options)
-            yield _Part(subject, effect, part.color or WHITE, options)
+            group = _Group(board, name, before)
+            effect = shapes.play(group.scale, part.steps, options)
+            yield _Part(group, effect, part.color or WHITE, options)
 
 
 def _span_ns(part: _Part) -> int:
@@ -113,7 +113,7 @@ def _span_ns(part: _Part) -> int:
     effect, (_, end_ns) = part.effect, shapes.times_ns(part.effect, part.options, 0)
     if effect.loops and end_ns > _MOST_CYCLES * effect.cycle_ns:
         return _CYCLES * effect.cycle_ns
-    channels = part.subject.scale.channels
+    channels = part.group.scale.channels
     slope_ns = (
         max(channel.led.output.slope_ms * channel.led.max_code for channel in channels) * MS_NS
     )
@@ -125,11 +125,11 @@ def _panel(
     board: BoardConfig, part: _Part, until_ns: int, limit: int
 ) -> tuple[svg_chart.Panel, int]:
     """Also the time up to which `limit` samples were enough."""
-    (subject, effect, color, options), scale = part, part.subject.scale
+    (group, effect, color, options), scale = part, part.group.scale
     waveform = LookupTables(scale).waveform(effect, color, *shapes.times_ns(effect, options, 0))
     if options.at_most:
-        waveform = waveform.capped(subject.level)
-    first = rest = scale.codes(subject.level)
+        waveform = waveform.capped(group.level)
+    first = rest = scale.codes(group.level)
     if effect.kind == "fade" and not options.priority:
         rest = scale.codes(effect.target, color)
     leds: dict[tuple[str, tuple[tuple[float, float], ...]], list[str]] = {}
@@ -143,14 +143,14 @@ def _panel(
         if len(samples) == limit:
             until_ns = samples[-1][0]
         points = tuple((ns / MS_NS, output.dac.milliamps(code)) for ns, code in samples)
-        hue = subject.config.led_color if led.primary is None else _PRIMARIES[led.primary]
+        hue = group.config.led_color if led.primary is None else _PRIMARIES[led.primary]
         leds.setdefault((hue, points), []).extend(
             other.name
-            for other in subject.config.leds
+            for other in group.config.leds
             if (other.chip, other.output.channel) == (led.chip, output.channel)
         )
     lines = [svg_chart.Series(names, short_leds(names), *key) for key, names in leds.items()]
-    return svg_chart.Panel(subject.config.name, lines), until_ns
+    return svg_chart.Panel(group.config.name, lines), until_ns
 
 
 def _write(text: str, path: str | None) -> None:
@@ -175,7 +175,7 @@ def preview(arguments: Arguments) -> None:
         raise UsageError("preview writes an SVG: add --output FILE, or redirect it")
 
     wanted_ns = arguments.duration * MS_NS if arguments.duration else max(map(_span_ns, parts))
-    limit = max(_MAX_SAMPLES // sum(len(part.subject.scale.channels) for part in parts), 100)
+    limit = max(_MAX_SAMPLES // sum(len(part.group.scale.channels) for part in parts), 100)
     drawn = [_panel(board, part, wanted_ns, limit) for part in parts]
     panels, until_ms = [panel for panel, _ in drawn], min(ns for _, ns in drawn) / MS_NS
     if until_ms < wanted_ns / MS_NS:

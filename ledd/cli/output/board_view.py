@@ -104,9 +104,9 @@ def _columns(board: Snapshot, groups: Sequence[Properties], width: int, notes: i
     names = [group["Name"] for group in groups] + list(board.chips)
     name = min(max(map(len, names), default=1), _MAX_NAME, max(width // 4, 4))
     lamps = max(map(_lamp_count, groups), default=1) if width >= 40 + notes else 1
-    room = width - (name + lamps + 12) - notes
-    figure = _FIGURE_COLUMNS if room >= _GOOD_BAR + _FIGURE_COLUMNS else 0
-    return _Columns(name, lamps, min(max(room - figure, _MIN_BAR), _MAX_BAR), figure)
+    spare = width - (name + lamps + 12) - notes
+    figure = _FIGURE_COLUMNS if spare >= _GOOD_BAR + _FIGURE_COLUMNS else 0
+    return _Columns(name, lamps, min(max(spare - figure, _MIN_BAR), _MAX_BAR), figure)
 
 
 def _group_line(group: Properties, light: Light, columns: _Columns) -> Line:

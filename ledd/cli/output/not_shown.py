@@ -81,6 +81,9 @@ def explain_effect(
             return 0, group["Brightness"], not peak or peak.is_lit
         if not ours:
             return None
+        is_lowest = group["Requests"][-1][0] in ids
+        if effect.options.get("at_most") and is_lowest and not effect.target:
+            return ours[0], group["Brightness"], True
         level = daemon.level(group, peak) if peak and not peak.is_change else group["MaxBrightness"]
         return ours[0], level, not effect.target or effect.target.is_lit
 
