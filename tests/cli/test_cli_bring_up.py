@@ -61,7 +61,7 @@ def test_each_example_board_lights(alone, tmp_path, family):
 
 def test_check_shows_real_milliamps_against_the_budget():
     report = check(ROOT / "ledd/boards/ltc3220.toml")
-    assert "0.32 to 9.84 mA for each LED" in report  # 1 and 31 of 63 steps to 20 mA
+    assert "0.40 to 9.84 mA for each LED" in report  # the lowest code, and 31 of 63 steps to 20 mA
     assert "worst case 190.2 mA against a budget of 200.0 mA" in report
 
 

@@ -83,7 +83,7 @@ def test_requests_outlive_leddctl_until_they_are_stopped(leddctl):
 
 
 def test_ctrl_c_ends_an_effect_that_is_waited_for(leddctl):
-    with leddctl.started("breathe logo --wait") as waiting:
+    with leddctl.started("breathe logo --timeout 1h --wait") as waiting:
         until(lambda: leddctl.group("logo")["requests"])
         waiting.send_signal(signal.SIGINT)
         assert (waiting.wait(30), waiting.stderr.read()) == (130, b"")

@@ -2,9 +2,11 @@
 
 import statistics
 import time
+from itertools import pairwise
 from xml.etree import ElementTree
 
 import pytest
+from cli_support import until
 from pytest import approx
 from support.boards import ltc3220_ma
 from support.light import at
@@ -34,6 +36,9 @@ def changes(points):
 )
 def test_the_preview_is_what_the_daemon_plays(leddctl, ledd_mock, effect, led, before):
     leddctl("set", *before.split())
+    # The MP3313's slope may still be on its way from the daemon's start.
+    name = before.split()[0]
+    until(lambda: (group := leddctl.group(name))["actual_brightness"] == group["brightness"])
     effect += " --engine software"
     lines = leddctl.json(f"preview {effect} --from", before.split()[1])["lines"]
     drawn = changes(next(line["points"] for line in lines if led in line["leds"]))
@@ -43,7 +48,10 @@ def test_the_preview_is_what_the_daemon_plays(leddctl, ledd_mock, effect, led, b
 
     assert len(drawn) > 15
     assert played[-1][1] == approx(drawn[-1][1])
-    assert {round(ma, 6) for _, ma in played[1:]} <= {round(ma, 6) for _, ma in drawn}
+    # A loop steps on the daemon's 60 Hz clock, at whatever phase, and so may pick other steps.
+    rises_ma = [abs(b - a) for (_, a), (_, b) in pairwise(drawn[1:-1])]
+    within_ma = 1e-6 + max(rises_ma) / 2 * ("--repeat" in effect)
+    assert all(min(abs(ma - other) for _, other in drawn) <= within_ma for _, ma in played[1:])
     # A loaded machine delays some steps, so the two are compared at their best alignment.
     span_ms, top_ma = drawn[-1][0], max(ma for _, ma in drawn)
     moments_ms = [span_ms * n / 50 for n in range(50)]
@@ -51,7 +59,7 @@ def test_the_preview_is_what_the_daemon_plays(leddctl, ledd_mock, effect, led, b
         statistics.median(abs(at(played, start + ms) - at(drawn, ms)) for ms in moments_ms)
         for start in range(int(played[1][0]) - 200, int(played[1][0]) + 1, 2)
     )
-    assert min(errors_ma) < 0.02 * top_ma
+    assert min(errors_ma) < 0.02 * top_ma + within_ma
 
 
 def test_a_blink_is_drawn_to_the_millisecond(alone):

@@ -96,7 +96,8 @@ async def test_the_levels_that_it_saved_come_back(prepare):
     await rig.start("--state-dir", str(rig.dir))
     for name, (level, led) in SAVED.items():
         assert await rig.group(name).get("Brightness") == level, name
-        await rig.reaches(led, saved[name]["milliamps"], within=0.05)
+        # 1.0.0 took the LTC3220's code 1 for 0.317 mA, and the datasheet has 0.395 mA.
+        await rig.reaches(led, 0.395 if level == 1 else saved[name]["milliamps"])
     assert await rig.group("status").get("Color") == "#ff8000"
     assert await rig.group("display").get("Percent") == 40
 
