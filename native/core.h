@@ -107,6 +107,7 @@ struct ledd_chip {
     uint32_t known_slots;
     enum resync resync;
     bool awake;
+    bool boosts;
 
     /* After a batch fails, frames go as single transfers: for longer each time that one does. */
     unsigned single_frames_left;

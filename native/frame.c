@@ -80,6 +80,9 @@ static bool starves_pump(const struct ledd_chip *chip, int64_t now_ns)
     /* A strobe has no time to lose to any write but its first. */
     if (chip->strobe_state != STROBE_NONE)
         return chip->strobe_state == STROBE_BURNING || next_ns != LEDD_NEVER;
+    /* A caller's write that happens to fall just before a step is not worth it. */
+    if (now_ns < chip->step_due_ns && !chip->boosts)
+        return false;
     return next_ns - earlier(now_ns, chip->step_due_ns) < chip->spec.boost_gap_ns + 4 * writing_ns;
 }
 
@@ -97,14 +100,14 @@ void frame_compose(struct ledd_chip *chip, int64_t now_ns, struct frame *frame)
         compose_channel(chip, i, frame);
         moves |= chip->channels[i].moving;
     }
-    bool boosts = spec->boost_gap_ns && starves_pump(chip, now_ns);
+    chip->boosts = spec->boost_gap_ns && starves_pump(chip, now_ns);
     for (unsigned slot = 0; slot < spec->register_count; slot++) {
         const struct ledd_register *reg = &spec->registers[slot];
         uint8_t value = frame->registers[slot];
         frame->unstrobed[slot] =
             frame->awake ? value : merge_bits(value, reg->shutdown_mask, reg->shutdown_bits);
         value |= moves ? reg->moving_bits : 0;
-        value |= boosts && !(value & reg->boost_mask) ? reg->boost_bits : 0;
+        value |= chip->boosts && !(value & reg->boost_mask) ? reg->boost_bits : 0;
         if (frame->strobes)
             value = merge_bits(value, chip->strobe.mask[slot], chip->strobe.bits[slot]);
         frame->registers[slot] = frame->awake || frame->strobes ? value : frame->unstrobed[slot];

@@ -3,7 +3,7 @@ from hypothesis import HealthCheck, settings
 
 pytest.register_assert_rewrite("support")
 
-from support.rig import Rig  # noqa: E402
+from support.rig import Rig, build_library  # noqa: E402
 
 settings.register_profile(
     "seeded",
@@ -33,3 +33,19 @@ async def prepare():
 def start(prepare):
     """Gives a running rig for a board file's text."""
     return lambda board, *arguments, **options: prepare(board).start(*arguments, **options)
+
+
+@pytest.fixture(scope="session")
+def stalls_library(tmp_path_factory):
+    return build_library("stalls", tmp_path_factory.mktemp("preload"))
+
+
+@pytest.fixture
+def start_with_stalls(prepare, stalls_library):
+    """As `start`, with support/stalls.c reading the rig's directory."""
+
+    def start(board):
+        rig = prepare(board)
+        return rig.start(env={"LD_PRELOAD": stalls_library, "STALLS_DIRECTORY": str(rig.dir)})
+
+    return start

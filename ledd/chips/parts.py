@@ -91,7 +91,7 @@ class Output(NamedTuple):
     gpo_bits: int | None = None  # the mode bits of a general-purpose output, where it can be one
     can_pull_down: bool = False
     can_follow_enu: bool = False
-    mirror_field: Field | None = None  # holds the code too, but for a strobe
+    mirror_field: Field | None = None  # holds the code too, for a pin that may select it
     lit_bits: int = 0  # set in the field's register while it is lit
 
 

@@ -54,6 +54,7 @@ class _GroupReader:
         self._section = section
         self._gpo = section.get("gpo", one_of(_GPO_MODES))
         self._follow_enu = section.get_or("follow_enu", boolean, False)
+        self._camhl_pin = section.get_or("camhl_pin", boolean, False)
         self._max_ma = section.get("max_ma", _milliamps)
         self._chips: dict[str, ChipConfig] = {}
         self._blamed: set[str] = set()
@@ -65,6 +66,8 @@ class _GroupReader:
 
     def _led(self, chip: ChipConfig, name: str, primary: int | None, balance: float) -> Led:
         output = chip.driver.outputs[name]
+        if not self._camhl_pin:
+            output = output._replace(mirror_field=None)
         where = f"{chip.name}:{name} of the {chip.model.name}"
         if self._gpo and output.gpo_bits is None:
             self._complain_once("gpo", f"{where} cannot be a general-purpose output")
@@ -127,7 +130,6 @@ class _GroupReader:
         chip = next(iter(self._chips.values()), None)
         flash = chip.driver.flash if chip else None
         max_ms = section.get("flash_max_ms", whole(1, flash.max_ms if flash else 2**31))
-        camhl_pin = section.get_or("camhl_pin", boolean, False)
         for key in ("flash_max_ms", "camhl_pin"):
             if key in section and "flash_ma" not in section:
                 section.complain(key, "needs flash_ma")
@@ -141,7 +143,7 @@ class _GroupReader:
             only = 'the "cam" output of one LTC3207 or LTC3209, or the strings of one MP3313'
             section.complain("flash_ma", f"needs a group of only {only}")
             return None
-        if camhl_pin and not flash.has_pin:
+        if self._camhl_pin and not flash.has_pin:
             section.complain("camhl_pin", f"the {chip.model.name} has no CAMHL pin")
         most_ma = chip.pulsed_budget_ma / sum(led.output.led_count for led in leds)
         try:
@@ -150,7 +152,7 @@ class _GroupReader:
             section.complain("flash_ma", f"{problem} on chips.{chip.name}")
             return None
         max_code = flash.dac.code_within(limit_ma)
-        return FlashConfig(asked_ma, max_code, max_ms or _DEFAULT_FLASH_MS, camhl_pin)
+        return FlashConfig(asked_ma, max_code, max_ms or _DEFAULT_FLASH_MS, self._camhl_pin)
 
     def read(self, claims: OutputClaims) -> GroupConfig | None:
         section = self._section

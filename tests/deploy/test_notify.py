@@ -151,3 +151,16 @@ async def test_the_watchdog_is_short_for_the_length_of_a_strobe(supervise):
     await rig.group("flash").Stop(strobe)
     await manager.hears("WATCHDOG_USEC=30000000")
     assert rig.ma("camera:cam") == 0
+
+
+async def test_a_stuck_adapter_does_not_starve_the_short_watchdog(supervise):
+    text = CAMERA + 'chips.keys = { model = "ltc3220", bus = 1 }\ngroups.one.leds = "keys:5"'
+    manager, rig = await supervise(text, watchdog_s=30)
+    rig.sim.configure_adapter(KEYS_BUS, stuck=True)
+    with refused("Offline"):
+        await rig.group("one").set("Brightness", 1)
+    manager.forget()
+    await rig.group("flash").Strobe(400, 5000)
+    await manager.hears(FEED, times=2)
+    assert "WATCHDOG_USEC=30000000" not in manager.heard()
+    rig.sim.configure_adapter(KEYS_BUS, stuck=False)

@@ -1,7 +1,5 @@
 """Suspend and resume, against python-dbusmock's logind."""
 
-import subprocess
-
 import pytest
 from pytest import approx
 from support.boards import (
@@ -15,14 +13,11 @@ from support.boards import (
     ltc3220_ma,
     mp3313_linear_ma,
 )
-from support.client import until, variant
+from support.logind import MANAGER, PATH, Logind
 from support.rig import now_ns
 
 from ledd.bus.connection import BusError
 
-LOGIND = "org.freedesktop.login1"
-PATH = "/org/freedesktop/login1"
-MANAGER = f"{LOGIND}.Manager"
 BOARD = board(
     {"keys": LTC3220, "phone": LTC3207, "camera": LTC3209, "panel": MP3313_LINEAR},
     {
@@ -35,40 +30,6 @@ BOARD = board(
         "display": 'leds = "panel:1-3", function = "backlight", default = 500',
     },
 )
-
-
-class Logind:
-    def __init__(self, rig):
-        self._rig = rig
-        command = ["/usr/bin/python3", "-m", "dbusmock", "--template", "logind"]
-        self.process = rig.spawn(*command, cwd=rig.dir, stdout=subprocess.DEVNULL)
-
-    async def locks(self):
-        bus = self._rig.client.connection
-        if not (await bus.call_bus("NameHasOwner", "s", LOGIND))[0]:
-            return []
-        [locks] = await bus.call(LOGIND, PATH, MANAGER, "ListInhibitors", "")
-        return [(what, who, mode) for what, who, _, mode, *_ in locks]
-
-    async def has_locks(self, count):
-        async def matches():
-            return await self.locks() == [("sleep", "ledd", "delay")] * count
-
-        await until(matches, f"{count} delay locks")
-
-    async def announce(self, sleeps):
-        signal = [MANAGER, "PrepareForSleep", "b", [variant(sleeps)]]
-        mock = "org.freedesktop.DBus.Mock"
-        await self._rig.client.connection.call(LOGIND, PATH, mock, "EmitSignal", "sssav", *signal)
-
-    async def suspend(self):
-        """Returns at the moment at which the system would go to sleep."""
-        await self.announce(True)
-        await self.has_locks(0)
-
-    async def resume(self):
-        await self.announce(False)
-        await self.has_locks(1)
 
 
 @pytest.fixture

@@ -110,13 +110,34 @@ async def test_a_frozen_daemon_does_not_take_its_chips_for_stuck(start):
 
 
 @pytest.mark.parametrize("refusal", [errno.EOPNOTSUPP, errno.EINVAL])
-async def test_an_adapter_that_refuses_batches_gets_single_messages_for_good(prepare, refusal):
+async def test_an_adapter_that_refuses_batches_gets_single_messages(prepare, refusal):
     rig = prepare(KEYS)
     rig.sim.configure_adapter("/dev/i2c-1", refuse_batches=refusal)
     await rig.start()
     await rig.group("status").set("Brightness", 9)
     assert len([t for t in rig.sim.transfers("keys") if t.errno]) == 1
     assert rig.ma("keys:15") == approx(ltc3220_ma(9))
+
+
+@pytest.mark.parametrize("error", [524, errno.EIO, errno.ETIMEDOUT, errno.E2BIG])
+async def test_a_chip_works_on_an_adapter_that_fails_long_batches(prepare, error):
+    rig = prepare(KEYS.replace('"keys:5"', '"keys:1-5"'))
+    rig.sim.configure_adapter("/dev/i2c-1", refuse_batches=error, longest_batch=3)
+    await rig.start()
+    for level in range(1, 64):
+        await rig.group("one").set("Brightness", level)
+        assert rig.ma("keys:5") == approx(ltc3220_ma(level))
+    assert len([t for t in rig.sim.transfers("keys") if t.errno]) < 10
+    assert "offline" not in rig.log
+
+
+@pytest.mark.parametrize("error", [524, errno.EIO, errno.EOPNOTSUPP])
+async def test_a_passing_error_does_not_cost_the_batches_for_good(start, error):
+    rig = await start(KEYS)
+    rig.sim.fail("keys", error)
+    for level in range(1, 20):
+        await rig.group("capped").set("Brightness", level)
+    assert rig.transfers("keys")[-1] == ["07 13", "08 13"]
 
 
 async def test_refresh_resends_a_write_only_chips_state(start):

@@ -100,9 +100,9 @@ async def test_an_rgb_fade_keeps_its_hue(start):
     assert await rig.group("status").get("Color") == "#ff8000"
     red, green = rig.history("keys:13"), rig.history("keys:14")
     assert len(red) > 10
-    # Half a step for rounding, and half for a step that goes along up to 2 ms early.
-    for time_ns, red_ma in red:
-        assert at(green, time_ns) == approx(red_ma * 128 / 255, abs=ltc3220_ma(1.01))
+    for time_ns, _ in (*red, *green):
+        red_code, green_code = codes([(0, at(red, time_ns)), (0, at(green, time_ns))])
+        assert green_code == approx(red_code * 128 / 255, abs=0.51)
     assert (red[-1][1], green[-1][1]) == approx((20, ltc3220_ma(32)))
     assert rig.currents_seen("keys:15") == [0]
 

@@ -153,3 +153,35 @@ async def test_asking_for_dark_puts_out_a_chip_that_lost_power_in_the_dark(start
     await until(lambda: rig.ma("panel:1") > 25)
     await rig.group("display").set(*setting)
     assert rig.ma("panel:1") == 0
+
+
+@pytest.mark.parametrize("action", ["report", "disable-string", "latch-off"])
+async def test_flags_from_before_a_set_up_are_logged_once_and_are_no_fault(start, action):
+    rig = await start(lit_panel(f'on_open = "{action}"').replace("1-3", "1-2"))
+    await polls(rig, 2)
+    await rig.chip("panel").PowerCycle()
+    await until(lambda: "set up again" in rig.log)
+    await polls(rig, 3)
+    assert await rig.chip("panel").get("Faults", "LatchedOff") == ([], False)
+    assert rig.log.count("before its set-up, which are no fault: over-voltage, led-open") == 1
+    assert rig.writes("panel").count("10 00") == 2
+
+    rig.sim.inject_fault("panel", "led-open", lasting=True)
+    await until(lambda: "fault: over-voltage" in rig.log.replace("no fault", ""))
+    assert "over-voltage" in await rig.chip("panel").get("Faults")
+    if action == "latch-off":
+        await until(lambda: any(change.get("LatchedOff") for change in rig.chip("panel").changes()))
+
+
+async def test_a_fade_down_after_a_reset_by_pin_is_smooth(start):
+    rig = await start(KEYS.replace("bus = 1", 'bus = 1, reset_gpio = "LED_RST"'))
+    one = rig.group("one")
+    await one.FadeTo(63, 240, engine="hardware")
+    await until(lambda: rig.sim.registers("keys")[5] == 63, "the end of the counter's run")
+    await rig.chip("keys").Reset()
+    since = now_ns()
+    await rig.client.ended(await one.FadeTo(0, 240))
+    seen = rig.currents_seen("keys:5", since)
+    assert seen == sorted(seen, reverse=True)
+    assert (seen[0], seen[-1]) == (20, 0)
+    assert len(seen) > 10

@@ -3,13 +3,13 @@
 import errno
 import itertools
 import re
-import signal
 
 import pytest
 from pytest import approx
 from support.boards import (
     CAMERA,
     LTC3207,
+    LTC3209,
     board,
     ltc3207_ma,
     ltc3209_cam_ma,
@@ -187,10 +187,12 @@ async def test_losing_the_bus_ends_the_flash_saves_and_exits_1(start, tmp_path):
         (panel(group="flash_ma = 100, flash_max_ms = 800"), "display", "panel:1", 100, 800),
     ],
 )
-async def test_safe_off_ends_the_flash_after_sigkill(start, text, group, led, ma, ms):
+async def test_safe_off_ends_the_flash_when_daemon_and_guard_are_killed(
+    start, text, group, led, ma, ms
+):
     rig = await start(text)
     await rig.group(group).Strobe(ma, ms)
-    await rig.stop(signal.SIGKILL)
+    await rig.kill_with_guards()
     chip, since = led.split(":")[0], now_ns()
     assert rig.ledd("--safe-off").returncode == 0
     assert rig.writes(chip, since)[0] in ("00 00 00", "0D 00", "17 00")
@@ -200,7 +202,7 @@ async def test_safe_off_ends_the_flash_after_sigkill(start, text, group, led, ma
 async def test_safe_off_heeds_a_clean_exit_and_survives_a_broken_board_file(start):
     rig = await start(CAMERA)
     await rig.group("flash").Strobe(400, 5000)
-    await rig.stop(signal.SIGKILL)
+    await rig.kill_with_guards()
     assert rig.ledd("--safe-off", env={"SERVICE_RESULT": "success"}).returncode == 0
     assert rig.ma("camera:cam") == approx(FULL_MA)
     rig.config.write_text(CAMERA.replace("flash_ma", "flash_am"))
@@ -235,3 +237,18 @@ async def test_a_flash_that_the_mp3313_ended_is_not_fired_again(start, keys, mis
     assert await rig.client.ended(id) == "failed"
     assert rig.writes("panel").count("17 F1") == 1
     await rig.reaches("panel:1", mp3313_linear_ma(9))
+
+
+@pytest.mark.parametrize("chip", [LTC3207, LTC3209])
+async def test_the_torch_stays_when_the_camera_raises_camhl_unarmed(start, chip):
+    groups = {
+        "flash": 'leds = "c:cam", max_ma = 100, flash_ma = 400, camhl_pin = true, default = 2'
+    }
+    rig = await start(board({"c": chip}, groups))
+    torch_ma, since = rig.ma("c:cam"), now_ns()
+    rig.sim.set_pin("c", "camhl", 1)
+    await rig.client.ended(await rig.group("flash").Arm(200, 30))
+    await rig.group("flash").becomes("Ready", True)
+    # At the torch's own current a strobe changes no bit of the level.
+    assert await rig.client.ended(await rig.group("flash").Strobe(60, 30)) == "finished"
+    assert rig.currents_seen("c:cam", since) == approx([torch_ma, 3.5 * torch_ma, torch_ma])

@@ -1,15 +1,14 @@
 """The daemon without --mock, on adapters that a preloaded library plays."""
 
-import os
+import errno
 import signal
-import subprocess
 from pathlib import Path
 
 import pytest
 from pytest import approx
 from support.boards import board, mp3313_exponential_ma
 from support.client import refused, until
-from support.rig import now_ns
+from support.rig import build_library, now_ns
 
 BUS = "SoC I2C 1"
 BOARD = board(
@@ -29,17 +28,13 @@ BOARD = board(
 
 @pytest.fixture(scope="module")
 def library(tmp_path_factory):
-    path = tmp_path_factory.mktemp("preload") / "fake_i2c_dev.so"
-    source = Path(__file__).parents[1] / "support" / "fake_i2c_dev.c"
-    flags = ["-shared", "-fPIC", "-Wall", "-Wextra", *os.environ.get("CFLAGS", "").split()]
-    subprocess.run(["cc", *flags, "-o", path, source, "-ldl"], check=True)
-    return path
+    return build_library("fake_i2c_dev", tmp_path_factory.mktemp("preload"))
 
 
 @pytest.fixture
 def prepare_real(prepare, library, tmp_path):
-    def prepare_real():
-        rig = prepare(BOARD)
+    def prepare_real(text=BOARD):
+        rig = prepare(text)
         rig.mode = []
         rig.env |= {"LEDD_TEST_ROOT": str(tmp_path), "FAKE_I2C_BOARD": str(rig.dir)}
         rig.env |= {"LD_PRELOAD": str(library)}
@@ -78,7 +73,8 @@ async def test_bytes_reach_the_chips_through_ioctls(prepare_real, tmp_path, kind
         await rig.chip("keys").get("Currents")
 
     await rig.group("flash").Strobe(400, 5000)
-    await rig.stop(signal.SIGKILL)
+    await rig.kill_with_guards()
+    assert rig.ma("camera:cam") > 390
     assert (rig.ledd("--safe-off").returncode, rig.ma("camera:cam")) == (0, 0)
 
 
@@ -112,10 +108,52 @@ async def test_an_adapter_may_come_late_go_and_return_under_another_number(prepa
     await rig.chip("keys").becomes("Online", False)
     descriptors = Path(f"/proc/{rig.daemon.pid}/fd")
     await until(lambda: "i2c-3" not in rig.run("ls", "-l", descriptors).stdout)
+    await until(lambda: not rig.guards(), "the guard to let go too")
     rig.sim.power_cycle("keys")
     plug(tmp_path, 8)
     await rig.chip("keys").becomes("Online", True)
     assert rig.ma("keys:5") == approx(20)
+    await rig.chip("camera").becomes("Online", True)
+    await rig.group("flash").Strobe(400, 5000)
+    await rig.stop(signal.SIGKILL)
+    await rig.reaches("camera:cam", 0)
+
+
+async def test_a_busy_bus_is_not_blamed_on_a_kernel_driver(prepare_real, tmp_path):
+    plug(tmp_path, 3)
+    rig = await prepare_real().start()
+    rig.sim.fail("keys", errno.EBUSY, count=1000)
+    with refused("Offline", "the bus is busy"):
+        await rig.group("pair").set("Brightness", 1)
+
+
+# gpiod 2, as far as ledd uses it. Its one chip exists once the file does, and drives the panel's EN.
+GPIOD = """
+import enum, os, sys, types
+from ledd.mock.client import BoardClient
+Direction, Value = enum.Enum("Direction", "OUTPUT"), enum.Enum("Value", "INACTIVE ACTIVE")
+sys.modules["gpiod.line"] = sys.modules[__name__]
+LineSettings = types.SimpleNamespace
+def request_lines(path, lines, consumer):
+    os.stat(os.environ["LEDD_TEST_ROOT"] + path)
+    board = BoardClient(os.environ["FAKE_I2C_BOARD"])
+    board.set_pin("panel", "en", lines[3].output_value is Value.ACTIVE)
+    return types.SimpleNamespace(release=board.close)
+"""
+
+
+async def test_a_gpio_chip_that_comes_late_is_found(prepare_real, tmp_path):
+    plug(tmp_path, 3)
+    (tmp_path / "gpiod.py").write_text(GPIOD)
+    text = BOARD.replace("= 30", '= 30, enable_gpio = "gpiochip0:3"')
+    rig = prepare_real(text.replace('"panel:1"', '"panel:1", default = 900'))
+    rig.sim.set_pin("panel", "en", 0)
+    await rig.start(env={"PYTHONPATH": str(tmp_path)})
+    assert (await rig.chip("panel").get("Online"), rig.ma("panel:1")) == (False, 0)
+    (tmp_path / "dev/gpiochip0").touch()
+    await rig.chip("panel").becomes("Online", True)
+    await rig.reaches("panel:1", mp3313_exponential_ma(900), within=0.0001)
+    assert rig.log.count("cannot use pin") == 1
 
 
 async def test_a_file_that_is_no_adapter_is_named_and_left_alone(prepare_real, tmp_path):

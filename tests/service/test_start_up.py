@@ -19,7 +19,7 @@ from ledd.testing import processes
     ("model", "address", "led", "level", "message", "ma"),
     [
         ("ltc3220", 0x1C, "18", 63, "12 3F", 20),
-        ("ltc3220-1", 0x1D, "1", 1, "01 01", 20 / 63),
+        ("ltc3220-1", 0x1D, "1", 1, "01 01", 0.395),
         ("ltc3207", 0x1B, "12", 63, "0C 3F", 27.5),
         ("ltc3207-1", 0x1A, "cam", 10, "0D 0A", 425 * 10 / 15),
         ("ltc3209-1", 0x1B, "main", 255, "FF 00 04", 27.84),

@@ -18,6 +18,22 @@ from ledd.testing import processes
 from .client import Client, until
 
 
+def process_state(pid):
+    """As in ps, with X for one that has gone."""
+    try:
+        return Path(f"/proc/{pid}/stat").read_text().rpartition(") ")[2][0]
+    except (FileNotFoundError, ProcessLookupError):
+        return "X"
+
+
+def build_library(name, directory):
+    """One of the C files here, for LD_PRELOAD."""
+    flags = ["-shared", "-fPIC", "-Wall", "-Wextra", *os.environ.get("CFLAGS", "").split()]
+    source, library = Path(__file__).with_name(f"{name}.c"), directory / f"{name}.so"
+    subprocess.run(["cc", *flags, "-o", library, source, "-ldl"], check=True)
+    return str(library)
+
+
 class Rig:
     def __init__(self, board):
         self._stack = ExitStack()
@@ -69,6 +85,21 @@ class Rig:
         self.daemon.send_signal(number)
         return await asyncio.to_thread(self.daemon.wait, 20)
 
+    def guards(self):
+        """The process ids of the daemon's flash guards."""
+        pid = self.daemon.pid
+        children = Path(f"/proc/{pid}/task/{pid}/children").read_text().split()
+        return [int(child) for child in children if process_state(child) not in "ZX"]
+
+    async def kill_with_guards(self):
+        """The guards are frozen first, or they would end the flash."""
+        guards = self.guards()
+        for guard in guards:
+            os.kill(guard, signal.SIGSTOP)
+        await self.stop(signal.SIGKILL)
+        for guard in guards:
+            os.kill(guard, signal.SIGKILL)
+
     def run(self, *command, env=None, **options):
         environment = {**self.env, **(env or {})}
         return subprocess.run(
@@ -104,8 +135,9 @@ class Rig:
                 pipe.write(text)
 
     def wake_ups(self):
-        """How often any of the daemon's threads has been given the processor."""
-        statuses = Path(f"/proc/{self.daemon.pid}/task").glob("*/status")
+        """How often any of the daemon's threads, or a guard, has been given the processor."""
+        tasks = [Path(f"/proc/{pid}/task") for pid in (self.daemon.pid, *self.guards())]
+        statuses = [status for task in tasks for status in task.glob("*/status")]
         lines = [line for status in statuses for line in status.read_text().splitlines()]
         return sum(int(line.split()[1]) for line in lines if "ctxt_switches" in line)
 

@@ -1,0 +1,43 @@
+"""python-dbusmock's logind, on a rig's bus."""
+
+import subprocess
+
+from .client import until, variant
+
+LOGIND = "org.freedesktop.login1"
+PATH = "/org/freedesktop/login1"
+MANAGER = f"{LOGIND}.Manager"
+
+
+class Logind:
+    def __init__(self, rig):
+        self._rig = rig
+        command = ["/usr/bin/python3", "-m", "dbusmock", "--template", "logind"]
+        self.process = rig.spawn(*command, cwd=rig.dir, stdout=subprocess.DEVNULL)
+
+    async def locks(self):
+        bus = self._rig.client.connection
+        if not (await bus.call_bus("NameHasOwner", "s", LOGIND))[0]:
+            return []
+        [locks] = await bus.call(LOGIND, PATH, MANAGER, "ListInhibitors", "")
+        return [(what, who, mode) for what, who, _, mode, *_ in locks]
+
+    async def has_locks(self, count):
+        async def matches():
+            return await self.locks() == [("sleep:shutdown", "ledd", "delay")] * count
+
+        await until(matches, f"{count} delay locks")
+
+    async def announce(self, starts, what="Sleep"):
+        signal = [MANAGER, f"PrepareFor{what}", "b", [variant(starts)]]
+        mock = "org.freedesktop.DBus.Mock"
+        await self._rig.client.connection.call(LOGIND, PATH, mock, "EmitSignal", "sssav", *signal)
+
+    async def suspend(self):
+        """Returns at the moment at which the system would go to sleep."""
+        await self.announce(True)
+        await self.has_locks(0)
+
+    async def resume(self):
+        await self.announce(False)
+        await self.has_locks(1)
