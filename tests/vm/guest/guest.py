@@ -13,6 +13,9 @@ BOARD_FILE = Path("/etc/ledd/ledd.toml")
 LTC3207, LTC3209, LTC3220, MP3313 = 0x1A, 0x1B, 0x1C, 0x36
 PANEL = Path("/sys/class/backlight/ledd-display")
 KEYPAD = Path("/sys/class/leds/ledd:white:kbd_backlight")
+CHARGING = Path("/sys/class/leds/board:green:charging")
+UPOWER = ["org.freedesktop.UPower", "/org/freedesktop/UPower/KbdBacklight"]
+UPOWER += ["org.freedesktop.UPower.KbdBacklight"]
 TRACE = Path("/sys/kernel/tracing/trace")
 
 
@@ -86,6 +89,11 @@ def set_level(group, value, user=None):
 
 def kernel_level(device, file="brightness"):
     return int((device / file).read_text())
+
+
+def wait_for_keypad(trace, value):
+    wait_for(lambda: trace.registers(LTC3220).get(0x02) == value, f"level {value} on the chip")
+    assert level("keypad") == value
 
 
 def kill_and_await_restart():

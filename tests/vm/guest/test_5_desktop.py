@@ -8,11 +8,13 @@ from pathlib import Path
 
 import pytest
 from guest import (
+    CHARGING,
     KEYPAD,
     LTC3209,
     LTC3220,
     MP3313,
     PANEL,
+    UPOWER,
     Trace,
     call,
     get,
@@ -21,15 +23,14 @@ from guest import (
     level,
     run,
     set_level,
+    stub_bus,
     wait_for,
+    wait_for_keypad,
 )
 from logins import USER
 
 HERE = Path(__file__).parent
-CHARGING = Path("/sys/class/leds/board:green:charging")
 RED, GREEN, BLUE = 0x09, 0x0A, 0x0B  # the status group's registers
-UPOWER = ["org.freedesktop.UPower", "/org/freedesktop/UPower/KbdBacklight"]
-UPOWER += ["org.freedesktop.UPower.KbdBacklight"]
 
 
 def restart():
@@ -42,15 +43,22 @@ def wait_for_panel(trace, value):
     assert level("display") == kernel_level(PANEL, "actual_brightness") == value
 
 
-def wait_for_keypad(trace, value):
-    wait_for(lambda: trace.registers(LTC3220).get(0x02) == value, f"level {value} on the chip")
-    assert level("keypad") == value
-
-
 def test_brightnessctl_finds_the_panel_by_itself(trace):
     run("brightnessctl", "set", "40%")
     wait_for_panel(trace, 819)
     assert (PANEL / "scale").read_text() == "linear\n"
+
+
+def test_the_board_that_leddctl_init_writes_has_a_panel_for_the_slider(board_file):
+    board_file.write_text(
+        run("leddctl", "init", "mp3313").replace("bus = 1", f"bus = {stub_bus()}")
+    )
+    restart()
+    wait_for(lambda: not PANEL.exists(), "the old backlight to go")
+    trace = Trace()
+    run("brightnessctl", "set", 1001)
+    wait_for(lambda: trace.messages(MP3313)[-2:] == [(0x18, 1), (0x19, 125)], "the level")
+    assert (PANEL.with_name("ledd-leds1") / "scale").read_text() == "non-linear\n"
 
 
 def test_logind_sets_the_panel_as_gnome_asks(trace, seated):

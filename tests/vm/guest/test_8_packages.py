@@ -9,9 +9,11 @@ from pathlib import Path
 
 from guest import (
     BOARD_FILE,
+    CHARGING,
     KEYPAD,
     LTC3220,
     PANEL,
+    UPOWER,
     Trace,
     attempt,
     journal,
@@ -23,27 +25,20 @@ from guest import (
     set_level,
     unit,
     wait_for,
+    wait_for_keypad,
 )
 
 CHECKOUT = Path(__file__).parents[3]
 [PACKAGE] = Path("/job/debs").glob("ledd_*.deb")
 BOARD = (Path(__file__).parent / "board.toml").read_text()
 SAVED = Path("/var/lib/ledd/levels.json")
-CHARGING = Path("/sys/class/leds/board:green:charging")
 # Hides the rule that gives every LED to the group input.
 BRIGHTNESSCTL_RULE = Path("/etc/udev/rules.d/90-brightnessctl.rules")
 APT = ("env", "DEBIAN_FRONTEND=noninteractive", "apt-get", "-y", "--no-install-recommends")
-UPOWER = ["org.freedesktop.UPower", "/org/freedesktop/UPower/KbdBacklight"]
-UPOWER += ["org.freedesktop.UPower.KbdBacklight"]
 
 
 def apt(*arguments):
     return run(*APT, *arguments, timeout_s=900)
-
-
-def wait_for_keypad(trace, value):
-    wait_for(lambda: trace.registers(LTC3220).get(0x02) == value, f"level {value} on the chip")
-    assert level("keypad") == value
 
 
 def test_an_upgrade_keeps_the_board_the_levels_and_the_devices(tmp_path):
