@@ -96,7 +96,7 @@ struct ledd_timeline {
     uint32_t segment_count;
     const uint32_t *positions; /* of the entries, passed at even speed; NULL spaces them evenly */
     uint32_t table_size;
-    int64_t start_ns;
+    int64_t start_ns; /* below 0 if the system has since slept for longer than it has run */
     int64_t end_ns;
     bool loops;          /* otherwise the last entry stays until end_ns */
     bool chip_may_shape; /* a ramp that the chip's slope meets is one write */

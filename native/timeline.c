@@ -42,8 +42,8 @@ struct cursor {
 static bool timeline_is_valid(const struct ledd_timeline *timeline)
 {
     if (timeline->segment_count < 1 || timeline->segment_count > LEDD_MAX_SEGMENTS ||
-        timeline->table_size > LEDD_MAX_TABLE || !is_time(timeline->start_ns) ||
-        !is_time(timeline->end_ns))
+        timeline->table_size > LEDD_MAX_TABLE || timeline->start_ns < -LEDD_NEVER ||
+        timeline->start_ns > LEDD_NEVER || !is_time(timeline->end_ns))
         return false;
     for (uint32_t i = 0; i < timeline->segment_count; i++) {
         const struct ledd_segment *segment = &timeline->segments[i];

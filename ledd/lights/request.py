@@ -59,4 +59,4 @@ class Layer:
         if self.end_ns < NEVER_NS:
             self.end_ns = max(self.end_ns - by_ns, 0)
         if self.is_fading:
-            self.start_ns = max(self.start_ns - by_ns, 0)
+            self.start_ns -= by_ns

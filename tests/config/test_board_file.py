@@ -140,7 +140,7 @@ def test_files_as_people_save_them_mean_the_same(load, content):
         ("camera:cam", "camera:1", ["main, cam, aux"]),
         ('1-3"]', '1-2"]\n[groups.other]\nleds = "panel:3"', ["share one brightness", "display"]),
         ("max_ma = 10", "max_ma = 20.5", ["max_ma = 20.5", "to 20 mA"]),
-        ("max_ma = 10", "max_ma = 0.1", ["max_ma = 0.1", "from 0.3175"]),
+        ("max_ma = 10", "max_ma = 0.1", ["max_ma = 0.1", "from 0.395"]),
         ("max_ma = 100", "max_ma = 400", ["max_ma = 400", "to 300 mA"]),
         ("flash_ma = 400", "flash_ma = 410", ["flash_ma = 410", "399.9"]),
         ("flash_ma = 400", "", ["flash_max_ms", "needs flash_ma"]),

@@ -1,5 +1,6 @@
 #include "fixture.h"
 
+#include <errno.h>
 #include <string.h>
 
 struct bus bus;
@@ -12,6 +13,10 @@ static int take_transfer(struct link *link, struct ledd_transfer *transfer)
     (void)link;
     CHECK(transfer->count >= 1 && transfer->count <= LEDD_MAX_REGISTERS);
     bus.now_ns += transfer->count * bus.message_ns;
+    if (transfer->address == bus.stuck_address) {
+        bus.now_ns += 1000 * MS_NS;
+        return ETIMEDOUT;
+    }
     if (bus.failures_left) {
         bus.failures_left--;
         return bus.error;

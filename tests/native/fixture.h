@@ -27,6 +27,7 @@ extern struct bus {
     unsigned wakes;
     unsigned failures_left;
     int error;
+    uint8_t stuck_address; /* its transfers time out after 1 s */
     uint8_t memory[128][256];
     unsigned count;
     struct logged_write log[LOG_CAPACITY];

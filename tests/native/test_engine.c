@@ -114,6 +114,112 @@ static void ramps_share_wake_ups_but_end_exactly(struct ledd_adapter *adapter)
     }
 }
 
+static void breathe(struct ledd_chip *chip, uint8_t channel, uint16_t peak, int period_ms)
+{
+    const struct ledd_segment breath[] = {{period_ms * MS_NS / 2, 0, peak},
+                                          {period_ms * MS_NS / 2, peak, 0}};
+    play(chip, channel, timeline_of(breath, 2));
+}
+
+static unsigned count_writes(uint8_t reg, uint8_t value)
+{
+    unsigned count = 0;
+    for (unsigned i = 0; i < bus.count; i++)
+        count += bus.log[i].reg == reg && bus.log[i].value == value;
+    return count;
+}
+
+static void breaths_share_60_wake_ups_and_reach_peak_and_dark(struct ledd_adapter *adapter)
+{
+    struct ledd_chip *chips[] = {add_chip(adapter, write_only_spec(0x1c)),
+                                 add_chip(adapter, slope_spec(0x36, MS_NS / 8))};
+    for (uint8_t channel = 0; channel < 12; channel++)
+        breathe(chips[0], channel, 63, 520 + 110 * channel);
+    breathe(chips[1], 0, 2047, 1777);
+    run_until(adapter, bus.now_ns + 10020 * MS_NS);
+    CHECK(bus.wakes >= 595 && bus.wakes <= 601 + 10); /* and a fault poll each second */
+    for (uint8_t channel = 0; channel < 12; channel++) {
+        unsigned half_breaths = 2 * 10020 / (520 + 110 * channel);
+        CHECK(count_writes(1 + channel, 63) == (half_breaths + 1) / 2);
+        CHECK(count_writes(1 + channel, 0) == half_breaths / 2);
+    }
+}
+
+static void edges_and_jumps_stay_exact_beside_a_breath(struct ledd_adapter *adapter)
+{
+    struct ledd_chip *chip = add_chip(adapter, write_only_spec(0x1c));
+    const struct ledd_segment blink[] = {{101 * MS_NS, 9, 9}, {202 * MS_NS, 0, 0}};
+    const struct ledd_segment sawtooth[] = {{303 * MS_NS, 1, 60}, {MS_NS, 61, 61}};
+    int64_t start_ns = bus.now_ns;
+    breathe(chip, 0, 63, 1000);
+    play(chip, 1, timeline_of(blink, 2));
+    play(chip, 2, timeline_of(sawtooth, 2));
+    run_until(adapter, start_ns + 3100 * MS_NS);
+    CHECK(count_writes(2, 0) == 10 && count_writes(3, 61) == 10);
+    for (unsigned i = 0; i < bus.count; i++) {
+        const struct logged_write *write = &bus.log[i];
+        int64_t after_ns = write->time_ns - start_ns;
+        if (write->reg == 2)
+            CHECK(after_ns % (303 * MS_NS) == (write->value ? 0 : 101 * MS_NS));
+        if (write->reg == 3 && write->value == 61)
+            CHECK(after_ns % (304 * MS_NS) == 303 * MS_NS);
+    }
+}
+
+/* Other fades on the chip offer each channel many chances to step early. */
+static void colors_hold_their_hue_to_half_a_step(struct ledd_adapter *adapter)
+{
+    struct ledd_chip *chip = add_chip(adapter, write_only_spec(0x1c));
+    const double green_share = 136 / 255.0, blue_share = 40 / 255.0;
+    uint16_t green[64], blue[64];
+    for (unsigned level = 0; level < 64; level++) {
+        green[level] = (uint16_t)(level * green_share + 0.5);
+        blue[level] = (uint16_t)(level * blue_share + 0.5);
+    }
+    struct ledd_timeline timeline = timeline_of(&(struct ledd_segment){90 * MS_NS, 0, 63}, 1);
+    timeline.table_size = 64;
+    const struct ledd_change changes[] = {{0, 0, &timeline, identity_codes, {0}},
+                                          {1, 0, &timeline, green, {0}},
+                                          {2, 0, &timeline, blue, {0}}};
+    CHECK(ledd_chip_submit(chip, changes, 3, NULL) > 0);
+    for (uint8_t channel = 3; channel < 12; channel++)
+        fade(chip, channel, 0, 63, 100 + 37 * channel);
+    const uint8_t *codes = bus.memory[0x1c];
+    for (unsigned i = 0; i < 1000; i++) {
+        run_until(adapter, bus.now_ns + MS_NS / 10);
+        CHECK(codes[2] == green[codes[1]] && codes[3] == blue[codes[1]]);
+    }
+    CHECK(codes[1] == 63);
+}
+
+static void a_failing_neighbour_does_not_stretch_a_flash(struct ledd_adapter *adapter)
+{
+    struct ledd_chip *neighbour = add_chip(adapter, write_only_spec(0x1c));
+    struct ledd_chip *chip = add_chip(adapter, write_only_spec(0x1b));
+    bus.stuck_address = 0x1c;
+    set_level(neighbour, 0, 7);
+    run_turns(adapter, bus.now_ns + MS_NS, 1);
+    strobe(chip, 300);
+    run_until(adapter, bus.now_ns + 5000 * MS_NS);
+    struct ledd_report report = report_of(adapter);
+    if (report.chip_id != 0x1b)
+        report = report_of(adapter);
+    CHECK(report.strobe_lit && report.strobe_off_ns - report.strobe_on_ns == 300 * MS_NS);
+    bus.stuck_address = 0;
+    run_until(adapter, bus.now_ns + 6000 * MS_NS);
+    CHECK(bus.memory[0x1c][1] == 7);
+}
+
+static void a_fade_may_have_begun_before_the_clock_did(struct ledd_adapter *adapter)
+{
+    struct ledd_chip *chip = add_chip(adapter, write_only_spec(0x1c));
+    struct ledd_timeline timeline = timeline_of(&(struct ledd_segment){63000 * MS_NS, 0, 63}, 1);
+    timeline.start_ns -= 40000 * MS_NS;
+    play(chip, 0, timeline);
+    run_until(adapter, bus.now_ns + 24000 * MS_NS);
+    CHECK(bus.count == 24 && bus.log[0].value == 40 && bus.log[23].value == 63);
+}
+
 static void a_timeline_ends_on_its_rest_code(struct ledd_adapter *adapter)
 {
     struct ledd_chip *chip = add_chip(adapter, write_only_spec(0x1c));
@@ -350,6 +456,11 @@ int main(void)
         a_fade_shows_every_level_and_wakes_for_nothing_else,
         a_slow_bus_skips_steps_and_ends_on_time,
         ramps_share_wake_ups_but_end_exactly,
+        breaths_share_60_wake_ups_and_reach_peak_and_dark,
+        edges_and_jumps_stay_exact_beside_a_breath,
+        colors_hold_their_hue_to_half_a_step,
+        a_failing_neighbour_does_not_stretch_a_flash,
+        a_fade_may_have_begun_before_the_clock_did,
         a_timeline_ends_on_its_rest_code,
         an_offload_sleeps_until_it_ends,
         no_code_passes_the_limit_or_spills,

@@ -126,7 +126,9 @@ async def test_an_effect_leaves_its_neighbours_in_the_frame_alone(start):
     await rig.client.ended(await rig.group("main").Breathe(100, repeat=2, brightness=200))
     frames = rig.writes("camera", since)
     assert len(frames) > 10
-    assert {frame[3:] for frame in frames} == {"01 06"}
+    # Steps this close force the pump to 2x, which is bit 7 of the third byte.
+    assert {frame[3:] for frame in frames} == {"01 86", "01 06"}
+    assert frames[-1][3:] == "01 06"
     assert max(rig.currents_seen("camera:main")) <= ltc3209_main_ma(200) + 0.01
 
 

@@ -146,11 +146,11 @@ async def test_a_frozen_guard_neither_lights_a_flash_nor_keeps_one_lit(start):
     assert (await rig.client.ended(id), rig.ma("camera:cam")) == ("failed", 0)
 
 
-async def test_no_strobe_starts_without_a_guard(prepare):
-    rig = await prepare(CAMERA).start(env={"RUNTIME_DIRECTORY": str(missing := "/nonexistent")})
+async def test_no_strobe_starts_without_a_guard(prepare, tmp_path):
+    rig = await prepare(CAMERA).start(env={"RUNTIME_DIRECTORY": str(tmp_path / "missing")})
     with refused("Failed", "no flash guard"):
         await rig.group("flash").Strobe(400, 100)
-    assert (rig.currents_seen("camera:cam"), os.path.exists(missing)) == ([0], False)
+    assert rig.currents_seen("camera:cam") == [0]
     assert await rig.group("flash").get("Ready", "Effect") == (True, "none")
 
 

@@ -127,7 +127,7 @@ async def test_a_busy_bus_is_not_blamed_on_a_kernel_driver(prepare_real, tmp_pat
         await rig.group("pair").set("Brightness", 1)
 
 
-# gpiod 2, as far as ledd uses it. Its one chip exists once the file does, and drives the panel's EN.
+# gpiod 2, as far as ledd uses it. Its chip exists once the file does, and drives the panel's EN.
 GPIOD = """
 import enum, os, sys, types
 from ledd.mock.client import BoardClient
