@@ -52,9 +52,9 @@ class Light:
         def has_shown_both():
             seen = [round(ma, 6) for ma in self.rig.currents_seen(self.led, since)]
             lit = round(self.ma(self.level), 6)
-            if self.keys.get("dimming") == "pwm" and self.keys.get("slope_ms"):
-                # After a set-up the chip's slope climbs all 2,047 codes, which outlasts a cycle.
-                lit = max(seen) or lit
+            codes = 2047 if self.keys.get("dimming") == "pwm" else self.level
+            if codes * self.keys.get("slope_ms", 0) > 16:
+                lit = max(seen) or lit  # the chip's slope may not reach the peak within a cycle
             return lit in seen and 0 in seen[seen.index(lit) :]
 
         await until(has_shown_both, f"{self.led} lit and then dark")

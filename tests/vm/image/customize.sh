@@ -5,8 +5,10 @@ set -eu
 
 printf 'MODULES=list\nRESUME=none\n' > /etc/initramfs-tools/conf.d/guest
 printf '%s\n' virtio_pci virtio_blk crc32c_generic ext4 >> /etc/initramfs-tools/modules
-apt-get install -y -q --no-install-recommends xz-utils \
-    linux-image-amd64 linux-headers-amd64 linux-image-6.12-amd64 linux-headers-6.12-amd64
+# The signed 6.12 image and its metapackages can lag behind the only headers in the archive.
+newer=$(apt-cache pkgnames linux-headers-6.12. | grep '[0-9]-amd64$' | sort -V | tail -n 1)
+apt-get install -y -q --no-install-recommends xz-utils linux-image-amd64 linux-headers-amd64 \
+    "$newer" "linux-image-${newer#linux-headers-}-unsigned"
 release=$(basename /lib/modules/6.1.*)
 
 work=$(mktemp -d)
