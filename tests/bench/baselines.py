@@ -1,7 +1,6 @@
 """The baselines in Python. Usage: baselines.py NAME [ARGUMENT...]"""
 
 import asyncio
-import json
 import sys
 import time
 
@@ -38,22 +37,6 @@ async def timer(period_ns, count):
         await asyncio.sleep((period_ns - now_ns % period_ns) / 1e9)
         times_ns.append(time.monotonic_ns())
     print(*times_ns, sep="\n")
-
-
-async def replay(device):
-    """Makes the writes on standard input at their times, and prints the processor time in ns."""
-    from smbus2 import SMBus
-
-    transfers = json.load(sys.stdin)
-    offset_ns = time.monotonic_ns() - transfers[0][0]
-    with SMBus(device) as bus:
-        start_ns = time.process_time_ns()
-        for time_ns, writes in transfers:
-            if (wait_ns := time_ns + offset_ns - time.monotonic_ns()) > 0:
-                await asyncio.sleep(wait_ns / 1e9)
-            for address, register, value in writes:
-                bus.write_byte_data(address, register, value)
-        print(time.process_time_ns() - start_ns)
 
 
 if __name__ == "__main__":

@@ -23,7 +23,11 @@ async def calls(bench, rounds):
     report(
         "Set, round trip: dbus-next service", "µs", trips["dbus-next"], trips["python"], at_most=1
     )
-    report("Set, round trip, `fast`: C service", "µs", trips["dbus-fast"], trips["c"], at_most=2)
+    report("Set, round trip, `fast`: C service", "µs", trips["dbus-fast"], trips["c"], at_most=1.5)
     report(
-        "Calls, 64 in flight, `fast`: C service", "/s", rates["dbus-fast"], rates["c"], at_least=0.5
+        "Calls, 64 in flight, `fast`: C service",
+        "/s",
+        rates["dbus-fast"],
+        rates["c"],
+        at_least=0.75,
     )

@@ -1,11 +1,10 @@
 """What the daemon costs: processor time, transfers, wake-ups and memory."""
 
 import asyncio
-import json
 import sys
 import time
 
-from harness import BASELINES, BUILT, one_led_groups, processor_ns, report, status_kb, wake_ups
+from harness import BUILT, one_led_groups, processor_ns, report, status_kb, wake_ups
 
 _SPAN_S = 3
 
@@ -17,31 +16,32 @@ async def _busy_ms(pid):
     return (processor_ns(pid) - before_ns) / 1e6 / _SPAN_S
 
 
+async def _breathing_cost(bench, chip, groups):
+    """Wake-ups each second, and processor time in ms/s."""
+    async with bench.ledd({"c": chip}, groups) as client:
+        for number, name in enumerate(groups):
+            await client.group(name).Breathe(2000 + 37 * number)
+        await asyncio.sleep(0.3)
+        before, before_s = wake_ups(client.pid), time.monotonic()
+        busy_ms = await _busy_ms(client.pid)
+        return (wake_ups(client.pid) - before) / (time.monotonic() - before_s), busy_ms
+
+
 async def breathing(bench, rounds):
-    for what, groups in (
-        ("as one group", {"g1": 'leds = "c:1-18"'}),
-        ("each with its own period", one_led_groups("c", 18)),
-    ):
-        ours, baseline, floor = [], [], []
-        for _ in range(rounds):
-            async with bench.ledd({"c": bench.chip("ltc3220")}, groups) as client:
-                for number, name in enumerate(groups):
-                    await client.group(name).Breathe(2000 + 37 * number)
-                mark = bench.mark()
-                ours.append(await _busy_ms(client.pid))
-                transfers = bench.transfers(mark)
-            span_s = (transfers[-1].time_ns - transfers[0].time_ns) / 1e9
-            writes = [(t.time_ns, [(t.address, *m[:2]) for m in t.messages]) for t in transfers]
-            command, script = (*BASELINES, "replay", bench.adapter()), json.dumps(writes).encode()
-            [spent_ns] = bench.numbers(*command, env=bench.adapter_env, input=script)
-            baseline.append(spent_ns / 1e6 / span_s)
-            period_ns = int(span_s * 1e9 / len(transfers))
-            with bench.running(
-                BUILT / "bare_loop", str(period_ns), "100000", says_ready=False
-            ) as loop:
-                floor.append(await _busy_ms(loop.pid))
-        report(f"18 LEDs breathing {what}: asyncio and smbus2", "ms/s", ours, baseline, at_most=0.1)
-        report("The same: a bare C loop that wakes as often", "ms/s", ours, floor)
+    keys, panel = bench.chip("ltc3220"), bench.chip("mp3313", keys=", ovp_volts = 30")
+    keys_wakes, panel_wakes, ours_ms, loop_ms = [], [], [], []
+    for _ in range(rounds):
+        wakes, busy_ms = await _breathing_cost(bench, keys, one_led_groups("c", 18))
+        keys_wakes.append(wakes)
+        ours_ms.append(busy_ms)
+        command = BUILT / "bare_loop", str(int(1e9 / wakes)), "100000"
+        with bench.running(*command, says_ready=False) as loop:
+            loop_ms.append(await _busy_ms(loop.pid))
+        panel_wakes.append((await _breathing_cost(bench, panel, {"g": 'leds = "c:1-3"'}))[0])
+    report("Wake-ups, 18 LEDs breathing, each with its own period", "/s", keys_wakes, at_most=65)
+    report("Wake-ups, one MP3313 breathing", "/s", panel_wakes, at_most=65)
+    what = "Processor time for those 18: a bare C loop that wakes as often"
+    report(what, "ms/s", ours_ms, loop_ms, at_most=1.5)
 
 
 async def transfers(bench, rounds):

@@ -12,10 +12,10 @@ from call_rows import calls
 from command_rows import commands, held_key
 from cost_rows import breathing, scaling, sleeping, start_up, transfers
 from harness import Bench, build
-from timing_rows import full_bus, lateness, long_fade
+from timing_rows import flash_guard, full_bus, lateness, long_fade
 
 _ORDER = lateness, long_fade, calls, breathing, transfers, sleeping, start_up, scaling, full_bus
-ROWS = {rows.__name__: rows for rows in (*_ORDER, commands, held_key)}
+ROWS = {rows.__name__: rows for rows in (*_ORDER, flash_guard, commands, held_key)}
 
 
 async def main():

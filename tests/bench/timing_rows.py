@@ -1,6 +1,8 @@
 """Whether light is on time."""
 
 import asyncio
+import os
+import signal
 import time
 from collections import Counter
 from contextlib import nullcontext
@@ -71,7 +73,8 @@ async def _overload(bench, client, groups):
     await client.group("flash").becomes("Ready", True)
     mark = bench.mark()
     await client.manager.SetMany(dict.fromkeys(groups, 1))
-    await asyncio.gather(*(client.group(name).Breathe(300, brightness=63) for name in groups))
+    # Ramps this short do not follow the 60 Hz clock, so they fill the bus.
+    await asyncio.gather(*(client.group(name).Breathe(130, brightness=63) for name in groups))
     waits = []
     for level in range(1, 21):
         await asyncio.sleep(0.013)
@@ -111,3 +114,21 @@ async def full_bus(bench, rounds):
     report(
         "Full bus: a fade's last step, after the call plus its time", "frames", fades, at_most=3.25
     )
+
+
+async def flash_guard(bench, rounds):
+    chips, strobe_ms = {"c": bench.chip("ltc3209-1")}, 300
+    for number, since in ((signal.SIGKILL, "the kill"), (signal.SIGSTOP, "its deadline")):
+        late_ms = []
+        for _ in range(2 * rounds):
+            async with bench.ledd(chips, {"flash": 'leds = "c:cam", flash_ma = 400'}) as client:
+                mark = bench.mark()
+                await client.group("flash").Strobe(400, strobe_ms)
+                signalled_ns = time.monotonic_ns()
+                os.kill(client.pid, number)
+                await asyncio.sleep(1)
+                on, off = bench.transfers(mark)
+                os.kill(client.pid, signal.SIGCONT)
+            due_ns = signalled_ns if number == signal.SIGKILL else on.time_ns + strobe_ms * 1e6
+            late_ms.append((off.time_ns - due_ns) / 1e6)
+        report(f"{number.name} in a strobe: flash off after {since}", "ms", late_ms, at_most=50)

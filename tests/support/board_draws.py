@@ -15,7 +15,7 @@ OUTPUTS = {
     "ltc3220": ["1", "2"],
     "ltc3207": ["1", "cam", "2"],
     "ltc3209": ["main", "cam", "aux"],
-    "mp3313": ["1-3", "1", None],
+    "mp3313": ["1-2", "3", None],
 }
 # Where a message cannot say what is sensible. None leaves the key out.
 GIVEN = {

@@ -147,10 +147,14 @@ def main():
     if options.shell:
         return 0 if boot("bash", interactive=True, kernel=options.kernel or "6.1") else 1
     failed = False
-    for kernel in [options.kernel or "6.1"] if options.kernel or options.k else KERNELS:
+    kernels = [options.kernel or "6.1"] if options.kernel or options.k else KERNELS
+    for kernel in kernels if options.k != "power_off" else []:
         print(f"== Booting Linux {kernel} for the scenarios", flush=True)
         selection = f"-k {shlex.quote(options.k)}" if options.k else KERNELS[kernel]
         failed |= not boot(f"cd tests/vm/guest && python3 -m pytest -v {selection}", kernel=kernel)
+    for way in ["logind", "systemd"] if options.k in ("", "power_off") else []:
+        print(f"== Booting to power off through {way}", flush=True)
+        failed |= not boot(f"python3 tests/vm/guest/power_off.py {way}")
     return int(failed)
 
 

@@ -111,8 +111,9 @@ class Write(NamedTuple):
 class Trace:
     """What the kernel has traced since this was made. Times are those of time.monotonic()."""
 
-    def __init__(self):
-        TRACE.write_text("")
+    def __init__(self, *, clears=True):
+        if clears:
+            TRACE.write_text("")
 
     def events(self, name, pattern):
         found = re.finditer(rf"(\d+\.\d+): {name}: {pattern}", TRACE.read_text())

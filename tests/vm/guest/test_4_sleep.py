@@ -27,6 +27,9 @@ def test_suspend_and_resume():
     # No chip has this timing, so the engine runs it.
     call("group/notice", "Group", "Blink", "uua{sv}", 150, 1000, 1, "brightness", "u", 30)
     assert get("group/notice", "Group", "Engine") == "software"
+    set_level("charging", 0)
+    options = 2, "priority", "y", 9, "timeout_ms", "u", 600_000
+    call("group/charging", "Group", "FadeTo", "uua{sv}", 63, 0, *options)
     wait_for(holds_delay_lock, "the delay lock")
 
     trace = Trace()
@@ -42,6 +45,7 @@ def test_suspend_and_resume():
 
     asleep = trace.registers(LTC3220, before_s=slept_s)
     assert (asleep[0x05], asleep[0x13]) == (0x40 + 30, 0x08)  # 156 ms in each 1.25 s
+    assert asleep[0x07] == 0  # it was going to end
     assert trace.messages(LTC3209, before_s=slept_s)[-1][0] == 0
     panel = {0x10: 0x0F, 0x19: 0x40} | trace.registers(MP3313, before_s=slept_s)
     assert panel[0x19] == 0 or not panel[0x10] & 0x01 or not panel[0x10] & 0x0E
@@ -54,7 +58,8 @@ def test_suspend_and_resume():
     assert trace.registers(LTC3207, after_s=woke_s)[0x03] == 20
     assert trace.messages(LTC3209, after_s=woke_s)[-1][0] == 100
     assert trace.registers(MP3313, after_s=woke_s).items() >= {0x10: 0x0F, 0x19: 0x40}.items()
-    call("group/notice", "Group", "Stop", "u", 0)
+    assert trace.registers(LTC3220, after_s=woke_s)[0x07] == 63
+    call("", "Manager", "Stop", "u", 0)
 
 
 def test_without_polkit_there_is_a_warning_and_ledd_still_prepares():
