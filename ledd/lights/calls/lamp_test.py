@@ -45,7 +45,7 @@ def lamp_test(call: Call, board: Board, ms: int) -> int:
         else:
             log.warning("the lamp test leaves out group %s: its chip's budget is full", group.name)
     if not tested:
-        raise OverBudget("no chip's budget has room for the lowest level of any group")
+        raise OverBudget("the lowest level of every group would exceed its chip's budget")
     shares = {
         chip: largest_share(partial(_load_ma, budgets[chip], tested), budgets[chip].limit_ma)
         for chip in chips_of(tested)
