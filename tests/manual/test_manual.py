@@ -45,6 +45,14 @@ def test_the_readmes_lines_work_as_pasted_into_the_sandbox():
     assert "blink" in output
 
 
+def test_the_first_boards_commands_work_in_their_order(ledd_mock, tmp_path):
+    checks = re.findall(r"^\|[^|]+\| `(leddctl .*?)` \|", page("docs/first-board.md"), re.M)
+    assert len(checks) == 7
+    assert b"mA" in shell(blocks("docs/first-board.md", "sh")[0], tmp_path)
+    shell("\n".join(checks), tmp_path)
+    assert ledd_mock.history("keys:1")[-1][1] > 0
+
+
 @pytest.fixture
 def caller_files(tmp_path):
     for name, code in re.findall(
