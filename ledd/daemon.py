@@ -34,6 +34,8 @@ _MAX_ERRORS_IN_REPLY = 20
 
 
 class Settings(NamedTuple):
+    """The daemon's command line."""
+
     config_path: str
     session: bool
     mock: bool

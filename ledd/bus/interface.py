@@ -7,6 +7,8 @@ SIGNALLED, CONSTANT, NOT_SIGNALLED = "true", "const", "false"
 
 
 class Property(NamedTuple):
+    """`changes` is its EmitsChangedSignal annotation. With no `set` it is read-only."""
+
     signature: str
     get: Callable[[Any], object]  # from the node's target
     changes: str = SIGNALLED
@@ -28,6 +30,8 @@ class Method(NamedTuple):
 
 
 class Interface(NamedTuple):
+    """One table, from which come both the dispatch and the introspection XML."""
+
     name: str
     properties: Mapping[str, Property] = {}
     methods: Mapping[str, Method] = {}

@@ -79,6 +79,8 @@ def linear(top_code: int, full_scale_ma: float, code_1_ma: float = 0.0) -> Dac:
 
 
 class Output(NamedTuple):
+    """One pin, or pins that share a level. Outputs with one `channel` cannot differ."""
+
     channel: int  # outputs that share a channel share one level
     field: Field
     dac: Dac
@@ -96,12 +98,16 @@ class Output(NamedTuple):
 
 
 class BlinkRate(NamedTuple):
+    """One setting of the chip's blink timer, at its typical oscillator."""
+
     on_ms: int
     period_ms: int
     code: int
 
 
 class RampTime(NamedTuple):
+    """One setting of the chip's gradation timer."""
+
     ramp_ms: int
     code: int
     lead_ms: float  # the current stands still this long before it moves
@@ -209,6 +215,8 @@ def chosen(settings: Iterable[Setting], values: Mapping[str, Value]) -> dict[Fie
 
 
 class Wiring(NamedTuple):
+    """Which outputs the board's groups name, as far as that changes a register."""
+
     used: frozenset[str] = frozenset()
     follows_enu: frozenset[str] = frozenset()
 

@@ -20,6 +20,8 @@ DEMO_PATH = os.path.join(BOARDS_DIRECTORY, "demo.toml")
 
 
 class BoardError(Exception):
+    """Everything that is wrong with a board file, one line for each problem."""
+
     def __init__(self, path: str, problems: Sequence[str], chips: Sequence[ChipConfig] = ()):
         self.lines = [f"{printable(path)}: {problem}" for problem in problems]
         self.chips = chips  # those that could be made out all the same

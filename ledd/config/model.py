@@ -15,6 +15,8 @@ CURVES = ("auto", "perceptual", "linear")
 
 
 class ChipConfig(NamedTuple):
+    """One [chips] table, with the driver that its settings give."""
+
     name: str
     model: Model
     bus: str  # a device path or an adapter's name
@@ -28,6 +30,8 @@ class ChipConfig(NamedTuple):
 
 
 class Led(NamedTuple):
+    """One output in a group. `max_code` is the highest code within `limit_ma`."""
+
     chip: str
     output_name: str
     output: Output
@@ -44,6 +48,8 @@ class Led(NamedTuple):
 
 
 class FlashConfig(NamedTuple):
+    """A group's limits for a strobe, for each LED."""
+
     limit_ma: float
     max_code: int
     max_ms: int
@@ -60,6 +66,8 @@ class KernelDevice(NamedTuple):
 
 
 class GroupConfig(NamedTuple):
+    """One [groups] table. A reload keeps a group whose config compares equal."""
+
     name: str
     leds: tuple[Led, ...]
     function: str
@@ -87,22 +95,30 @@ class GroupConfig(NamedTuple):
 
 
 class Step(NamedTuple):
+    """One point of a pattern. With no colour it takes the pattern's, or the group's."""
+
     level: int
     ms: int  # of the ramp to the next step
     color: Color | None = None
 
 
 class PatternPart(NamedTuple):
+    """What one group plays in a named pattern."""
+
     steps: tuple[Step, ...]
     color: Color | None = None
 
 
 class PatternConfig(NamedTuple):
+    """One [patterns] table. Its options are defaults, which a call may override."""
+
     parts: Mapping[str, PatternPart]  # by group
     options: Mapping[str, Value]
 
 
 class BoardConfig(NamedTuple):
+    """A whole board file, checked. It never changes: a reload makes a new one."""
+
     chips: Mapping[str, ChipConfig]
     groups: Mapping[str, GroupConfig]
     patterns: Mapping[str, PatternConfig]

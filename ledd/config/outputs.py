@@ -45,6 +45,8 @@ def _expand(outputs: str, chip: ChipConfig) -> list[str]:
 
 
 class OutputClaims:
+    """Gives each output, and each channel, to one group at most."""
+
     def __init__(self, chips: Mapping[str, ChipConfig | None]) -> None:
         self._chips = chips
         self._outputs: dict[tuple[str, str], str] = {}

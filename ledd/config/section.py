@@ -41,6 +41,8 @@ def _key_name(key: str) -> str:
 
 
 class Section:
+    """One TOML table. It collects errors and never raises, so that all are reported at once."""
+
     def __init__(self, table: Mapping[str, object], prefix: str, errors: list[str]) -> None:
         self._table = table
         self._prefix = prefix

@@ -50,6 +50,8 @@ class Status(Protocol):
 
 
 class Trace(NamedTuple):
+    """One transfer, for --trace."""
+
     messages: list[bytes]
     reads: bool  # the last message is then what was read
     error: int

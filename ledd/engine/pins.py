@@ -9,6 +9,8 @@ _CHIP_AND_OFFSET = re.compile(r"(?:/dev/)?(gpiochip[0-9]+):([0-9]{1,5})")
 
 
 class Pin(Protocol):
+    """An output pin, real or simulated. It is high from the moment it is taken."""
+
     def drive(self, *, high: bool) -> None: ...
     def close(self) -> None: ...
 
@@ -31,6 +33,8 @@ def _find_line(line: str) -> tuple[str, int]:
 
 
 class GpioPin:
+    """A GPIO line, held for as long as this is open."""
+
     def __init__(self, line: str) -> None:
         """Raises OSError."""
         try:

@@ -12,6 +12,8 @@ MS_NS = 1_000_000
 
 
 class Segment(NamedTuple):
+    """A ramp between two entries of a lookup table. With equal entries it is a pause."""
+
     duration_ns: int
     from_index: int
     to_index: int

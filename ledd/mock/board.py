@@ -45,6 +45,8 @@ def _amount(what: str, value: object) -> float:
 
 
 class Definition(NamedTuple):
+    """One chip to simulate, and where it sits."""
+
     name: str
     model: type[Chip]
     place: Place
@@ -78,6 +80,8 @@ def _parse_definition(entry: Mapping[str, Any]) -> Definition:
 
 
 class Adapter:
+    """A simulated I2C controller: which transfers it refuses, and how long the others take."""
+
     def __init__(self) -> None:
         self.batches = True
         self.refuse_batches = 0
@@ -140,6 +144,8 @@ class Slot:
 
 
 class Board:
+    """The simulated chips and adapters. Its caller supplies the time."""
+
     # The control calls. Each takes the time first, and returns what JSON can carry.
     CALLS = (
         *("define", "configure_adapter", "fail", "set_present", "power_cycle", "set_pin"),

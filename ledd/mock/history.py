@@ -19,6 +19,8 @@ class Run(NamedTuple):
 
 
 class History:
+    """Keeps the newest entries only, in the order of their time."""
+
     def __init__(self) -> None:
         self._entries: deque[Moment | Run] = deque(maxlen=KEPT_ENTRIES + 1)
 

@@ -17,6 +17,8 @@ SAFETY_TIMER_NS = 2100 * MS
 
 
 class Ltc3207(UniversalChip):
+    """Its camera current ends by itself after about 2 s."""
+
     addresses = (0x1B,)
     other_readings = (*UniversalChip.other_readings, "no-strong-pull-down")
     slowest_periods_ms = (450, 900, 1800)

@@ -25,6 +25,8 @@ def _ratings(main_leds: int, camera_leds: int, camera_max_ma: float) -> Ratings:
 
 
 class Ltc3209(LtcChip):
+    """What the -1 and the -2 share. Only a whole frame changes the light."""
+
     pump_ratings = PumpRatings((0.5, 2.7, 3.2), (inf, 4.6, 5.1), soft_start_ns=125_000)
     addresses = (0x1B,)
     idle_pins: ClassVar = {"camhl": 0}

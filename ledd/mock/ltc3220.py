@@ -13,6 +13,8 @@ SHUTDOWN, FORCE_PUMP = 0x08, 0x06
 
 
 class Ltc3220(UniversalChip):
+    """Shutdown keeps its registers, and the RST pin clears them."""
+
     addresses = (0x1C,)
     slowest_periods_ms = (410, 820, 1640)
     force_shift = 1

@@ -92,6 +92,8 @@ def _on_strings(ma: float, strings: int) -> Currents:
 
 
 class Mp3313(Chip):
+    """It powers up lit, with all three strings on."""
+
     addresses = (0x36, 0x37)
     ratings = Ratings((Output("1"), Output("2"), Output("3")))
     idle_pins: ClassVar = {"en": 1, "pwm": 1}

@@ -25,6 +25,8 @@ class Request(NamedTuple):
 
 
 class Server:
+    """Serves the board's transfers and its controls on one thread, so nothing needs a lock."""
+
     def __init__(self, adapter_listener: socket.socket, control_listener: socket.socket) -> None:
         self._board = Board()
         # select() takes microseconds; poll and epoll would round each wire time up to 1 ms.

@@ -1,8 +1,10 @@
 """Each chip's current budget."""
 
+import asyncio
+
 from pytest import approx
-from support.boards import CAMERA, LTC3207, LTC3220, RGB, board, ltc3220_ma
-from support.client import refused
+from support.boards import CAMERA, LTC3207, LTC3209, LTC3220, RGB, board, ltc3220_ma
+from support.client import refused, until
 from support.rig import now_ns
 
 TIGHT = board(
@@ -75,7 +77,7 @@ async def test_the_default_budget_is_the_datasheets(start):
         await rig.group("flash").set("Brightness", 5)
 
 
-async def test_a_lamp_test_leaves_out_only_what_a_full_budget_has_no_room_for(start):
+async def test_a_lamp_test_leaves_out_only_what_would_exceed_a_budget(start):
     chips = {"keys": LTC3220 + ", budget_ma = 20", "lid": LTC3207}
     groups = {"full": 'leds = "keys:1"', "left": 'leds = "keys:2"', "other": 'leds = "lid:1"'}
     rig = await start(board(chips, groups))
@@ -83,3 +85,30 @@ async def test_a_lamp_test_leaves_out_only_what_a_full_budget_has_no_room_for(st
     await rig.manager.LampTest(60_000)
     assert [rig.ma(led) for led in ("keys:1", "keys:2", "lid:1")] == approx([20, 0, 27.5])
     assert "leaves out group left" in rig.log
+
+
+async def test_a_request_that_a_roll_back_ends_is_answered_before_its_end_is_announced(start):
+    chips = {"keys": LTC3220 + ", budget_ma = 20", "far": LTC3209}
+    groups = {"full": 'leds = "keys:1"', "late": 'leds = "keys:2"', "other": 'leds = "far:main"'}
+    rig = await start(board(chips, groups))
+    late = rig.group("late")
+    await rig.group("full").set("Brightness", 63)
+
+    # This call frees the budget, and then waits for a chip that will fail it.
+    rig.sim.configure_adapter("/dev/i2c-2", stuck=True)
+    freeing = asyncio.ensure_future(rig.manager.SetMany({"full": 0, "other": 1}))
+    await rig.reaches("keys:1", 0)
+    rig.sim.configure_adapter("/dev/i2c-1", stuck=True)
+    taking = asyncio.ensure_future(late.FadeTo(63, 0, priority=1))
+    await until(lambda: late.get("Requests"))
+    rig.sim.set_present("far", False)
+    rig.sim.configure_adapter("/dev/i2c-2", stuck=False)
+    with refused("Offline"):
+        await freeing
+
+    assert await late.get("Requests") == []
+    assert not taking.done() and late.signals("EffectEnded") == []
+    rig.sim.configure_adapter("/dev/i2c-1", stuck=False)
+    assert await rig.client.ended(await taking) == "failed"
+    await rig.reaches("keys:1", 20)
+    await rig.reaches("keys:2", 0)
