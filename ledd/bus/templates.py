@@ -11,7 +11,7 @@ _FIXED = {"u": ("<I", 2, 3), "b": ("<I", False, True), "d": ("<d", 0.0, 5e-324)}
 
 
 def is_fixed(signature: str) -> bool:
-    return all(kind in _FIXED for kind in signature)
+    return _FIXED.keys() >= set(signature)
 
 
 class Template:

@@ -3,6 +3,7 @@
 import math
 from bisect import bisect_left
 from collections.abc import Iterable, Sequence
+from functools import cache
 from typing import NamedTuple
 
 from ..colors import WHITE, Color
@@ -67,6 +68,10 @@ class Scale:
         self.lowest_step_level = int(group.is_backlight)  # nobody could see to step back up
         self.max_ma = self._dac.milliamps(self.max_level)
         self._is_plain = not group.is_rgb and all(self._is_like_finest(led) for led in group.leds)
+        self.at_level = cache(self._at_level)  # every set needs it
+
+    def _at_level(self, level: int) -> Brightness:
+        return Brightness(level, self.percent(level))
 
     def _is_like_finest(self, led: Led) -> bool:
         return led.output.dac == self._dac and led.max_code == self.max_level
@@ -93,9 +98,6 @@ class Scale:
     def level_for_percent(self, percent: float) -> int:
         level = self._dac.nearest_code(luminance(percent) * self.max_ma)
         return min(max(level, int(percent > 0)), self.max_level)
-
-    def at_level(self, level: int) -> Brightness:
-        return Brightness(level, self.percent(level))
 
     def at_percent(self, percent: float) -> Brightness:
         return Brightness(self.level_for_percent(percent), percent)

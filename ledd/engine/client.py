@@ -123,8 +123,8 @@ class I2cClient:
         self.online = report.online
         self.owner.before_answers(report)
         written, failed = report.written_seqno, report.failed_seqno
-        waiting = self.waiting
-        while waiting and waiting[0][0] <= max(written, failed):
+        waiting, answered = self.waiting, max(written, failed)
+        while waiting and waiting[0][0] <= answered:
             seqno, answer = waiting.popleft()
             # A chip that failed and came back before we looked has still failed its callers.
             answer(seqno > failed or seqno <= written < failed)

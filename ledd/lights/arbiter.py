@@ -73,8 +73,9 @@ class Arbiter:
         chips = chips_of(groups)
         for chip in chips:
             chip.require_ready()
-        if any(group.is_retired for group in groups):
-            raise Failed("the group is being replaced by a reload: try again")
+        for group in groups:
+            if group.is_retired:
+                raise Failed("the group is being replaced by a reload: try again")
         if request:
             self._admit(request, layers)
 
