@@ -28,7 +28,8 @@ def native_module() -> FFI:
         sources=sorted(map(str, NATIVE.glob("*.c"))),
         depends=sorted(map(str, NATIVE.glob("*.h"))),
         include_dirs=[str(NATIVE)],
-        extra_compile_args=C_FLAGS,
+        # Calls between the core's files are then direct, and may be inlined within a file.
+        extra_compile_args=[*C_FLAGS, "-fvisibility=hidden"],
         extra_link_args=["-pthread"],
     )
     return ffi
