@@ -1,6 +1,6 @@
-"""logind's delay lock for sleep and shutdown, on a connection of its own.
+"""logind's delay locks for sleep and shutdown, on a connection of their own.
 
-The lock is a descriptor, and a connection that takes descriptors leaks those that strangers send
+A lock is a descriptor, and a connection that takes descriptors leaks those that strangers send
 to it. This one has no name and no objects."""
 
 import os
@@ -48,9 +48,9 @@ class Logind:
             raise BusError(name, str(reply.body[0]) if reply and reply.body else name)
         return reply
 
-    async def take_lock(self) -> int:
-        """A descriptor: sleep and shutdown wait until it is closed. Raises BusError."""
-        body = ["sleep:shutdown", "ledd", "Ends flashes and switches lights off", "delay"]
+    async def take_lock(self, event: str) -> int:
+        """A descriptor: "sleep" or "shutdown" waits until it is closed. Raises BusError."""
+        body = [event, "ledd", "Ends flashes and switches lights off", "delay"]
         message = Message(_NAME, _PATH, _MANAGER, "Inhibit", signature="ssss", body=body)
         reply = await self._call(message)
         return int(reply.unix_fds[reply.body[0]])

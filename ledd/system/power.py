@@ -15,9 +15,12 @@ _SYSTEMD_ANSWERS_S = 2.0
 _ABSENT = ("org.freedesktop.DBus.Error.ServiceUnknown", "org.freedesktop.DBus.Error.NameHasNoOwner")
 
 
-async def _take_lock(logind: Logind) -> int | None:
+async def _take_locks(logind: Logind) -> list[int]:
+    locks = []
     try:
-        return await logind.take_lock()
+        # logind grants one lock for both only to a user who is logged in.
+        for event in ("sleep", "shutdown"):
+            locks.append(await logind.take_lock(event))
     except BusError as error:
         level = logging.DEBUG if error.name in _ABSENT else logging.WARNING
         log.log(
@@ -25,7 +28,7 @@ async def _take_lock(logind: Logind) -> int | None:
             "no delay lock from logind, so sleep and shutdown will not wait for ledd: %s",
             error,
         )
-        return None
+    return locks
 
 
 async def follow_logind(board: Board, *, session: bool) -> None:
@@ -40,7 +43,7 @@ async def follow_logind(board: Board, *, session: bool) -> None:
     except BusError as error:
         log.warning("sleep will go unnoticed: %s", error)
         return
-    lock = await _take_lock(logind)
+    locks = await _take_locks(logind)
     shuts_down = False
     while True:
         member, starts = await signals.get()
@@ -51,9 +54,9 @@ async def follow_logind(board: Board, *, session: bool) -> None:
             await board.power_down(Power.OFF if shuts_down else Power.SLEEP)
         elif board.arbiter.power is not Power.ON:
             await board.resume()
-        old_lock, lock = lock, None if rests else await _take_lock(logind)
-        if old_lock is not None:
-            os.close(old_lock)
+        old_locks, locks = locks, [] if rests else await _take_locks(logind)
+        for lock in old_locks:
+            os.close(lock)
 
 
 async def is_shutting_down(connection: Connection) -> bool:

@@ -20,13 +20,16 @@ class Logind:
         if not (await bus.call_bus("NameHasOwner", "s", LOGIND))[0]:
             return []
         [locks] = await bus.call(LOGIND, PATH, MANAGER, "ListInhibitors", "")
-        return [(what, who, mode) for what, who, _, mode, *_ in locks]
+        return sorted((what, who, mode) for what, who, _, mode, *_ in locks)
 
     async def has_locks(self, count):
-        async def matches():
-            return await self.locks() == [("sleep:shutdown", "ledd", "delay")] * count
+        """For each event apart: the real logind refuses a service one lock for both."""
+        each = [("shutdown", "ledd", "delay"), ("sleep", "ledd", "delay")]
 
-        await until(matches, f"{count} delay locks")
+        async def matches():
+            return await self.locks() == sorted(each * count)
+
+        await until(matches, f"{count} delay locks for each event")
 
     async def announce(self, starts, what="Sleep"):
         signal = [MANAGER, f"PrepareFor{what}", "b", [variant(starts)]]

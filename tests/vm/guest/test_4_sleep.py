@@ -18,7 +18,8 @@ from guest import (
 
 def holds_delay_lock():
     locks = [line.split() for line in run("systemd-inhibit", "--no-legend").splitlines()]
-    return any(lock[2] == "ledd" and lock[-1] == "delay" for lock in locks)
+    events = {lock[5] for lock in locks if lock[2] == "ledd" and lock[-1] == "delay"}
+    return events == {"sleep", "shutdown"}
 
 
 def test_suspend_and_resume():
