@@ -53,7 +53,7 @@ def _as_installed(bench):
     )
     venv.create(bench.dir / "empty", symlinks=True)
     python = bench.dir / "empty/bin/python"
-    return (python, "-IS", launcher, *STEP[1:]), (python, "-c", "pass")
+    return (python, "-IS", launcher), (python, "-c", "pass")
 
 
 async def commands(bench, rounds):
@@ -64,7 +64,7 @@ async def commands(bench, rounds):
         "get display": (LEDDCTL, "get", "display"),
         "toggle g1": (LEDDCTL, "toggle", "g1"),
         "busctl": BUSCTL,
-        "installed": installed,
+        "installed": (*installed, *STEP[1:]),
         "plain python": plain_python,
     }
     medians_ms = {name: [] for name in lines}
@@ -92,25 +92,29 @@ async def commands(bench, rounds):
     )
 
 
-def _last_write_ms(bench, presses):
+def _last_write_ms(bench, leddctl, presses):
     """From the last press to the last write. A step is small, so that each press writes."""
     mark, first_s, processes = bench.mark(), time.monotonic(), []
     for press in range(presses):
         time.sleep(max(first_s + press * _KEY_REPEAT_S - time.monotonic(), 0))
-        processes.append(_start(bench, (*STEP[:3], "+2%")))
+        processes.append(_start(bench, (*leddctl, "set", "display", "+2%")))
     assert [process.wait() for process in processes] == [0] * presses
     writes = [t for t in bench.transfers(mark) if t.address == _PANEL and not t.is_read]
     return writes[-1].time_ns / 1e6 - (first_s + (presses - 1) * _KEY_REPEAT_S) * 1e3
 
 
 async def held_key(bench, rounds):
-    held_ms, alone_ms = [], []
+    cases = {
+        "Held key, last write after the last of 25 presses": (LEDDCTL,),
+        "The same as installed": _as_installed(bench)[0],
+    }
     async with _handset(bench) as client:
         display = client.group("display")
-        for _ in range(rounds):
-            await display.set("Percent", 30.0)
-            alone_ms.append(median(_last_write_ms(bench, 1) for _ in range(5)))
-            held_ms.append(_last_write_ms(bench, _PRESSES))
-            assert await display.get("Percent") == 30 + 2 * (5 + _PRESSES), "a press was lost"
-    what = "Held key, last write after the last of 25 presses: one press alone"
-    report(what, "ms", held_ms, alone_ms, at_most=2)
+        for what, leddctl in cases.items():
+            held_ms, alone_ms = [], []
+            for _ in range(rounds):
+                await display.set("Percent", 30.0)
+                alone_ms.append(median(_last_write_ms(bench, leddctl, 1) for _ in range(5)))
+                held_ms.append(_last_write_ms(bench, leddctl, _PRESSES))
+                assert await display.get("Percent") == 30 + 2 * (5 + _PRESSES), "a press was lost"
+            report(f"{what}: one press alone", "ms", held_ms, alone_ms, at_most=2)
