@@ -158,6 +158,15 @@ def _output(dac: Dac, values: Mapping[str, Value]) -> Output:
     return Output(0, BRT_HIGH, dac, dac.full_scale_ma, 1, BRT_LOW, slope_ms, min_step_ms=4)
 
 
+def _set_up(image: Mapping[int, int], values: Mapping[str, Value]) -> tuple[tuple[int, int], ...]:
+    """The level goes to its start with the slope off, or the strings would come on mid-ramp."""
+    writes = (0x10, 0), (0x17, 0), (0x11, 0), (0x18, 0), (0x19, 0)
+    if values["dimming"] != "pwm":
+        return writes
+    # Here the start is the pin's duty, and the slope would take up to 33 s to get there.
+    return *writes, (0x12, image[0x12]), (0x11, image[0x11] & ~SLPEN.place(1))
+
+
 def _readback(image: Mapping[int, int], values: Mapping[str, Value]) -> Readback:
     changed = [address for address, value in _POWER_ON.items() if image[address] != value]
     return Readback(
@@ -171,8 +180,7 @@ def _readback(image: Mapping[int, int], values: Mapping[str, Value]) -> Readback
             for fault in faults
         ),
         poll_ms=float(values["fault_poll_ms"]),
-        # The level goes to 0 with the slope off, or the strings would come on mid-ramp.
-        set_up=((0x10, 0), (0x17, 0), (0x11, 0), (0x18, 0), (0x19, 0)),
+        set_up=_set_up(image, values),
         dark_only=(0x11, 0x12, 0x15, 0x16),
         checked=(0x10, 0x11, 0x12, 0x13, 0x15, 0x16),
         canaries=tuple(changed[:1]) or (0x10, 0x18, 0x19),

@@ -52,8 +52,7 @@ class Light:
         def has_shown_both():
             seen = [round(ma, 6) for ma in self.rig.currents_seen(self.led, since)]
             lit = round(self.ma(self.level), 6)
-            codes = 2047 if self.keys.get("dimming") == "pwm" else self.level
-            if codes * self.keys.get("slope_ms", 0) > 16:
+            if self.level * self.keys.get("slope_ms", 0) > 16:
                 lit = max(seen) or lit  # the chip's slope may not reach the peak within a cycle
             return lit in seen and 0 in seen[seen.index(lit) :]
 
@@ -83,6 +82,8 @@ async def play_on_chip(rig, draws, n, draw, enu):
         rig.sim.set_pin(chip, "enu", enu)
     if model == "mp3313":
         rig.sim.set_pin(chip, "pwm", keys.get("pwm_polarity") != "active-low")
+    if keys.get("dimming") == "pwm":
+        await rig.chip(chip).Reset()  # the slope would take up to 33 s to follow the pin
     lights = [Light(rig, model, f"a{n}", chip, keys, keys["output"], enu)]
     if draws.neighbour:
         chip_keys = {key: value for key, value in keys.items() if ("chip", key) in draw}

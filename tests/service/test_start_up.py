@@ -126,6 +126,16 @@ async def test_an_mp3313_that_only_follows_its_pwm_pin_is_a_switch(start):
     assert rig.ma("panel:1") == 0
 
 
+@pytest.mark.parametrize(("polarity", "pin"), [("active-high", 1), ("active-low", 0)])
+async def test_that_switch_does_not_wait_for_a_slow_slope_after_a_set_up(start, polarity, pin):
+    rig = await start(panel(f'dimming = "pwm", slope_ms = 16, pwm_polarity = "{polarity}"'))
+    rig.sim.set_pin("panel", "pwm", pin)
+    await rig.chip("panel").Reset()
+    await rig.group("display").set("Brightness", 1)
+    assert rig.ma("panel:1") == approx(25.0, abs=0.01)
+    assert rig.sim.registers("panel")[0x11] == 0x1F
+
+
 @pytest.mark.parametrize(
     ("chip", "led", "register", "modes"),
     [
