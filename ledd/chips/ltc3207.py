@@ -59,10 +59,13 @@ def _driver(values: Mapping[str, Value], wiring: Wiring) -> Driver:
     enu = {ENU_1_TO_8: followers & 0xFF, ENU_9_TO_12: followers >> 8}
     timers = ltc.timers(BLINK_RATE, RAMP_TIME, UP, max_periods_ms=(450, 900, 1800))
     pin_ramps = bool(values["enu_ramp_ms"])
+    image = assigned(blank(REGISTERS), chosen(_SETTINGS, values) | enu)
     if pin_ramps:
         timers = timers._replace(ramp_times=())
+        # Also while they are dark, or each blink would pass the counter from ENU to UP and back.
+        image |= {int(name): ltc.RAMP_BITS for name in wiring.follows_enu - wiring.gpo}
     return Driver(
-        image=assigned(blank(REGISTERS), chosen(_SETTINGS, values) | enu),
+        image=image,
         outputs={
             **ltc.universal_outputs(_OUTPUT_COUNT, linear(63, 27.5), has_enu=True),
             "cam": Output(

@@ -219,6 +219,7 @@ class Wiring(NamedTuple):
 
     used: frozenset[str] = frozenset()
     follows_enu: frozenset[str] = frozenset()
+    gpo: frozenset[str] = frozenset()
 
 
 class Pin(NamedTuple):

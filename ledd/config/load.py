@@ -38,6 +38,7 @@ def _wired(chip: ChipConfig, leds: Sequence[Led]) -> ChipConfig:
     wiring = Wiring(
         used=frozenset(led.output_name for led in leds),
         follows_enu=frozenset(led.output_name for led in leds if led.follows_enu),
+        gpo=frozenset(led.output_name for led in leds if led.lit_bits == led.output.gpo_bits),
     )
     return chip._replace(driver=chip.model.driver(chip.settings, wiring))
 

@@ -258,6 +258,11 @@ async def test_enu_can_start_the_ramps(start):
     assert len(rig.history("lid:2")) > 30
     assert rig.currents_seen("lid:2")[0] == 0
 
+    since = now_ns()
+    await rig.client.ended(await rig.group("ring").Blink(100, 200, repeat=2))
+    assert set(rig.currents_seen("lid:2", since)) == {0, 27.5}, "only the pin ramps"
+    assert set(rig.writes("lid", since)) == {"02 80", "02 BF"}
+
 
 async def test_a_blink_that_joins_a_dark_timer_starts_lit(start):
     rig = await start(KEYS)
