@@ -9,6 +9,8 @@ GUARD := ledd/engine/ledd-guard
 SYSTEM_PATH := /usr/sbin:/usr/bin:/sbin:/bin
 # The tests spend half their time waiting for light, so this suits even two cores.
 PYTEST := $(BIN)/pytest -n 4 --dist worksteal
+# These test the bytes on the I2C bus, which a second D-Bus library cannot change.
+I2C_TESTS := bus_errors chip_timers guard i2c_dev pump readings settings slope start_up
 SYSTEM_PACKAGES := PYTHON='$(PYTHON)' sh .ci/system-packages
 PACKAGE_JOBS := $(addprefix packages-,build demo test fuzz vm arm deb)
 # The tests start ledd some 500 times, and would otherwise compile it each time.
@@ -26,7 +28,8 @@ demo: packages-demo $(VENV)/runtime.stamp
 test: packages-test $(VENV)/dev.stamp
 	$(MAKE) -j 3 -C tests/native test
 	LEDD_DBUS_LIBRARY=dbus-next $(PYTEST)
-	LEDD_DBUS_LIBRARY=dbus-fast $(PYTEST) tests/service
+	LEDD_DBUS_LIBRARY=dbus-fast $(PYTEST) tests/service tests/deploy/test_access.py \
+		tests/deploy/test_suspend.py $(I2C_TESTS:%=--ignore=tests/service/test_%.py)
 
 lint: $(VENV)/dev.stamp
 	$(BIN)/ruff check
