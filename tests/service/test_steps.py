@@ -17,11 +17,6 @@ BACKLIGHT = panel(group='function = "backlight", default = 100')
 async def test_a_step_during_a_long_fade_counts_from_the_light(start):
     rig = await start(BACKLIGHT)
     display = rig.group("display")
-
-    async def has_arrived():
-        # ledd counts the slope from the end of the transfer, so it arrives after the chip does.
-        return await display.get("ActualBrightness") == 100
-
     for step, low, high in (
         (lambda: display.Step(-5.0, 0), 50, 80),
         (lambda: display.Step(5.0, 20), 120, 160),
@@ -32,7 +27,8 @@ async def test_a_step_during_a_long_fade_counts_from_the_light(start):
     ):
         await display.set("Brightness", 100)
         await rig.reaches("panel:1", mp3313_linear_ma(100), 1e-6)
-        await until(has_arrived)
+        # ledd counts the slope from the end of the transfer, so it arrives after the chip does.
+        await display.becomes("ActualBrightness", 100)
         await display.FadeTo(2047, TEN_MINUTES_MS)
         await step()
         level = await display.get("Brightness")
