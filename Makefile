@@ -10,7 +10,7 @@ SYSTEM_PATH := /usr/sbin:/usr/bin:/sbin:/bin
 # The tests spend half their time waiting for light, so this suits even two cores.
 PYTEST := $(BIN)/pytest -n 4 --dist worksteal
 # These test the bytes on the I2C bus, which a second D-Bus library cannot change.
-I2C_TESTS := bus_errors chip_timers guard i2c_dev pump readings settings slope start_up
+I2C_TESTS := chip_timers guard i2c_dev pump readings settings slope
 SYSTEM_PACKAGES := PYTHON='$(PYTHON)' sh .ci/system-packages
 PACKAGE_JOBS := $(addprefix packages-,build demo test fuzz vm arm deb)
 # The tests start ledd some 500 times, and would otherwise compile it each time.
