@@ -64,6 +64,15 @@ def refused(name, *words):
         assert word in text
 
 
+async def refusal(call):
+    """The last word of the error's name, or None if the call succeeds."""
+    try:
+        await call
+    except BusError as error:
+        return error.name.rpartition(".")[2]
+    return None
+
+
 def variant(value):
     return value if isinstance(value, Variant) else Variant(_OPTION_TYPES[type(value)], value)
 
@@ -139,6 +148,13 @@ class Client:
 
     def chip(self, name):
         return Proxy(self, f"{ROOT}/chip/{name}", "Chip", "Mock")
+
+    async def send(self, call):
+        """Returns the call's future once ledd has read it, for ledd reads calls in order."""
+        future = asyncio.ensure_future(call)
+        await asyncio.sleep(0)
+        await self.manager.get("Version")
+        return future
 
     def endings(self, id):
         return [s.body[1] for s in self.signals if s.member == "EffectEnded" and s.body[0] == id]

@@ -1,6 +1,7 @@
 """python-dbusmock's logind, on a rig's bus."""
 
 import subprocess
+import time
 
 from .client import until, variant
 
@@ -9,11 +10,23 @@ PATH = "/org/freedesktop/login1"
 MANAGER = f"{LOGIND}.Manager"
 
 
+def longer_than_the_uptime_s():
+    """Also longer than any effect that ends."""
+    return round(time.monotonic()) + 25 * 3600
+
+
 class Logind:
     def __init__(self, rig):
         self._rig = rig
         command = ["/usr/bin/python3", "-m", "dbusmock", "--template", "logind"]
         self.process = rig.spawn(*command, cwd=rig.dir, stdout=subprocess.DEVNULL)
+
+    @classmethod
+    async def start(cls, rig):
+        """Returns once the rig's daemon holds its locks."""
+        logind = cls(rig)
+        await logind.has_locks(1)
+        return logind
 
     async def locks(self):
         bus = self._rig.client.connection
@@ -41,6 +54,11 @@ class Logind:
         await self.announce(True)
         await self.has_locks(0)
 
-    async def resume(self):
+    async def resume(self, *, after_s=0):
+        """Only a daemon with stalls.c notices `after_s`."""
+        if after_s:
+            asleep, new = self._rig.dir / "asleep", self._rig.dir / "asleep.new"
+            new.write_text(str(after_s + (int(asleep.read_text()) if asleep.exists() else 0)))
+            new.rename(asleep)
         await self.announce(False)
         await self.has_locks(1)
