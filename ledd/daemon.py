@@ -8,6 +8,7 @@ from collections.abc import Coroutine
 from typing import TYPE_CHECKING, NamedTuple
 
 from . import names
+from .bridge.devices import KernelDevices
 from .bus.connection import BusError, Connection
 from .callbacks import Done, ignore_outcome
 from .config.buses import adapter_paths
@@ -17,16 +18,16 @@ from .engine.adapter import AdapterBusyError, Device
 from .engine.pins import GpioPin, Pin
 from .engine.pool import AdapterPool
 from .errors import CallError, Failed, InvalidConfig
-from .lights.board import Board
+from .lights.board import Board, saved_light
+from .lights.group import Group
 from .service.manager import manager_interface
 from .service.objects import publish
-from .system.kernel.devices import KernelDevices
 from .system.notify import Notifier
 from .system.power import follow_logind, is_shutting_down
 
 if TYPE_CHECKING:
-    from .system.saving import Saver
-    from .system.simulation import Simulation
+    from .simulation import Simulation
+    from .state.saving import Saver
 
 log = logging.getLogger("ledd")
 _DO_NOT_QUEUE, _PRIMARY_OWNER = 4, 1
@@ -84,13 +85,19 @@ class Daemon:
         if not self._settings.state_directory:
             await self._board.configure(config, {})
             return
-        from .system.saving import Saver
-        from .system.state_file import StateFile
+        from .state.saving import Saver
+        from .state.state_file import StateFile
 
         file = StateFile(self._settings.state_directory)
         saved = file.load()
+        self._saver = saver = Saver(file, saved)
+
+        def save(group: Group) -> None:
+            if group.config.restore:
+                saver.note(group.name, saved_light(group))
+
+        self._board.events.group_changed.connect(save)
         await self._board.configure(config, saved)
-        self._saver = Saver(self._board, file, saved)
 
     async def _publish(self) -> None:
         extras = []
@@ -197,7 +204,7 @@ async def serve(settings: Settings, config: BoardConfig) -> int:
                 raise StartError(f"another ledd has the name {names.BUS_NAME}")
             simulation = None
             if settings.mock:
-                from .system.simulation import Simulation
+                from .simulation import Simulation
 
                 simulation = Simulation(settings.mock_directory)
                 stack.callback(simulation.close)

@@ -41,7 +41,7 @@ def main() -> int:
     if arguments.safe_off:
         if os.environ.get("SERVICE_RESULT") == "success":
             return 0
-        from .system.safe_off import safe_off
+        from .safe_off import safe_off
 
         return safe_off(path, simulated=mock, mock_directory=arguments.mock_dir)
     try:

@@ -10,7 +10,7 @@ import time
 from collections.abc import Callable
 
 from ..errors import Failed
-from ..guard_note import note_path
+from ..state.guard_note import note_path
 from .adapter import Device
 
 log = logging.getLogger("ledd")

@@ -13,7 +13,7 @@ from ..effects import shapes
 from ..effects.options import Options
 from ..engine.timeline import NEVER_NS
 from ..errors import CallError, Failed, LimitsExceeded
-from ..hardware.chip import Chip, flush
+from ..hardware.i2c.chip import Chip, flush
 from .budget import Budget
 from .events import Events
 from .group import Group, Setting, chips_of

@@ -4,16 +4,16 @@ import asyncio
 import contextlib
 import time
 from collections.abc import Callable, Collection, Mapping
-from typing import NamedTuple
 
 from ..callbacks import Done, after_all, ignore_outcome
-from ..colors import WHITE, Color
+from ..colors import WHITE
 from ..config.model import BoardConfig, GroupConfig
 from ..engine.adapter import Adapter
 from ..engine.pool import AdapterPool
 from ..errors import CallError
-from ..hardware.chip import Chip, flush
-from ..hardware.reset_pin import OpenPin
+from ..hardware.i2c.chip import Chip, flush
+from ..hardware.i2c.reset_pin import OpenPin
+from ..state.state_file import Light
 from .arbiter import Arbiter
 from .budget import Budget
 from .events import Events
@@ -25,22 +25,10 @@ _LONGEST_SLOPE_S = 1.0
 _STROBE_GRACE_S = 2.0  # all calls wait meanwhile
 
 
-class Light(NamedTuple):
-    """A group's setting, in terms that outlast a change of the board file."""
-
-    milliamps: float
-    percent: float
-    color: Color
-    last_lit: tuple[float, float] | None = None  # mA and percent, while it is dark
-
-    @staticmethod
-    def of(group: Group) -> "Light":
-        setting, milliamps = group.confirmed, group.scale.milliamps
-        last_lit = setting.last_lit and (
-            milliamps(setting.last_lit.level),
-            setting.last_lit.percent,
-        )
-        return Light(milliamps(setting.level), setting.percent, setting.color, last_lit)
+def saved_light(group: Group) -> Light:
+    setting, milliamps = group.confirmed, group.scale.milliamps
+    last_lit = setting.last_lit and (milliamps(setting.last_lit.level), setting.last_lit.percent)
+    return Light(milliamps(setting.level), setting.percent, setting.color, last_lit)
 
 
 def _restore(group: Group, light: Light, *, enabled: bool = True) -> None:
@@ -200,7 +188,7 @@ class Board:
             return old
         group = Group(config, self.chips)
         if old:
-            _restore(group, Light.of(old), enabled=old.own.enabled)
+            _restore(group, saved_light(old), enabled=old.own.enabled)
         # A backlight that was saved dark takes its default: nobody could see to raise it.
         elif saved and (saved.milliamps or not config.is_backlight):
             _restore(group, saved)

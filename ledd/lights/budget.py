@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable
 
 from ..errors import OverBudget
-from ..hardware.chip import Chip
+from ..hardware.i2c.chip import Chip
 from .group import Group
 
 _ROUNDING_MA = 1e-6

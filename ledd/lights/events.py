@@ -1,7 +1,7 @@
 """What the layers above can listen to."""
 
 from ..callbacks import Event
-from ..hardware.chip import ChipEvents
+from ..hardware.i2c.chip import ChipEvents
 from .group import Group
 from .request import Request
 

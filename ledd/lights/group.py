@@ -9,7 +9,7 @@ from ..config.model import GroupConfig
 from ..config.scale import Brightness, Codes, Scale
 from ..effects.waveform import Light, LookupTables, Waveform
 from ..engine.timeline import Offload
-from ..hardware.chip import Chip
+from ..hardware.i2c.chip import Chip
 from .request import Layer, Request
 
 

@@ -4,7 +4,7 @@ from ..chips.parts import BlinkRate, RampTime
 from ..effects import shapes
 from ..engine.timeline import MS_NS, NEVER_NS, Offload, Segment, slope_carries
 from ..errors import NotSupported
-from ..hardware.timers import BlinkTimer, GradationCounter
+from ..hardware.i2c.timers import BlinkTimer, GradationCounter
 from .group import Group
 from .request import Layer
 

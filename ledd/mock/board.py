@@ -7,15 +7,15 @@ from itertools import takewhile
 from math import inf
 from typing import Any, NamedTuple
 
-from .chip import Chip, Message, hex_bytes, require_known
+from .chips.chip import Chip, Message, hex_bytes, require_known
+from .chips.ltc import LtcChip
+from .chips.ltc3207 import Ltc3207, Ltc3207Dash1
+from .chips.ltc3209 import Ltc3209Dash1, Ltc3209Dash2
+from .chips.ltc3220 import Ltc3220, Ltc3220Dash1
+from .chips.mp3313 import Mp3313
+from .chips.pump import Supply
 from .history import KEPT_ENTRIES
 from .limits import KEPT_VIOLATIONS, Wiring
-from .ltc import LtcChip
-from .ltc3207 import Ltc3207, Ltc3207Dash1
-from .ltc3209 import Ltc3209Dash1, Ltc3209Dash2
-from .ltc3220 import Ltc3220, Ltc3220Dash1
-from .mp3313 import Mp3313
-from .pump import Supply
 
 MODELS: dict[str, type[Chip]] = {
     "ltc3207": Ltc3207,

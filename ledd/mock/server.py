@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from . import wire
 from .board import Board
-from .chip import Message, require_known
+from .chips.chip import Message, require_known
 from .limits import NEVER
 
 LONGEST_REQUEST_BYTES = 1 << 24

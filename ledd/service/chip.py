@@ -2,7 +2,7 @@
 
 from .. import names
 from ..bus.interface import CONSTANT, NOT_SIGNALLED, Interface, Method, Property
-from ..hardware.chip import Chip
+from ..hardware.i2c.chip import Chip
 from ..lights.calls.call import Call
 
 

@@ -6,7 +6,7 @@ from typing import Any
 from .. import names
 from ..bus.interface import NOT_SIGNALLED, Interface, Method, Property
 from ..errors import Failed, InvalidArgs, NotSupported
-from ..hardware.chip import Chip
+from ..hardware.i2c.chip import Chip
 from ..lights.calls.call import Call
 from ..mock.client import BoardClient
 from ..text import near_miss, quoted

@@ -9,7 +9,7 @@ from ..bus.connection import Connection
 from ..bus.dispatch import Dispatcher
 from ..bus.interface import Interface
 from ..bus.tree import Node, ObjectTree
-from ..hardware.chip import Chip
+from ..hardware.i2c.chip import Chip
 from ..lights.board import Board
 from ..lights.calls.call import Call
 from ..lights.request import Request

@@ -15,7 +15,7 @@ from support.client import until
 
 from ledd.chips import MODELS
 from ledd.config.load import BoardError, load_board
-from ledd.system.state_file import StateFile
+from ledd.state.state_file import StateFile
 from ledd.testing import MockBoard
 
 ROOT = Path(__file__).parents[2]

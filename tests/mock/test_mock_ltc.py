@@ -5,10 +5,10 @@ import errno
 import pytest
 from pytest import approx
 
+from ledd.mock.chips.ltc3207 import Ltc3207
+from ledd.mock.chips.ltc3209 import Ltc3209Dash1, Ltc3209Dash2
+from ledd.mock.chips.ltc3220 import Ltc3220
 from ledd.mock.limits import Wiring
-from ledd.mock.ltc3207 import Ltc3207
-from ledd.mock.ltc3209 import Ltc3209Dash1, Ltc3209Dash2
-from ledd.mock.ltc3220 import Ltc3220
 
 MS = 1_000_000
 HOUR = 3_600_000 * MS

@@ -3,7 +3,7 @@
 import pytest
 from pytest import approx
 
-from ledd.mock.mp3313 import Mp3313
+from ledd.mock.chips.mp3313 import Mp3313
 
 MS = 1_000_000
 FULL_MA = approx(25, abs=0.01)

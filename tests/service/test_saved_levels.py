@@ -15,7 +15,7 @@ from support.boards import KEYS, LTC3220, board, ltc3220_ma, panel
 from support.client import until
 from support.rig import now_ns
 
-from ledd.system.state_file import StateFile
+from ledd.state.state_file import StateFile
 
 BACKLIGHT = board({"keys": LTC3220}, {"display": 'leds = "keys:1", function = "backlight"'})
 # As version 1 writes it. Every later release must open this.
@@ -159,7 +159,7 @@ async def test_a_disk_that_takes_nothing_is_a_warning(start, tmp_path, mishap):
 SAVER = """
 import itertools, sys
 from ledd.lights.board import Light
-from ledd.system.state_file import StateFile
+from ledd.state.state_file import StateFile
 for count in itertools.count():
     StateFile(sys.argv[1]).save({f"g{n}": Light(count, 0, (0, 0, 0)) for n in range(500)})
     print(flush=True)

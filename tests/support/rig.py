@@ -12,7 +12,7 @@ from pathlib import Path
 
 from ledd.config.load import load_board
 from ledd.mock import client
-from ledd.system.simulation import Simulation
+from ledd.simulation import Simulation
 from ledd.testing import processes
 
 from .client import Client, until

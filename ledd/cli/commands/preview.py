@@ -16,7 +16,7 @@ from ...effects.waveform import LookupTables
 from ...engine import timeline
 from ...engine.timeline import MS_NS, NEVER_NS, Change
 from ...errors import CallError
-from ...hardware.chip_spec import channel_spec
+from ...hardware.i2c.chip_spec import channel_spec
 from ...text import printable, quoted
 from ..errors import CommandError, UsageError
 from ..input.board_file import read_board

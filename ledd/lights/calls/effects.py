@@ -11,7 +11,7 @@ from ...effects import patterns, shapes
 from ...effects.options import Options, check_color
 from ...effects.shapes import Effect
 from ...errors import AccessDenied, InvalidArgs
-from ...hardware.chip import flush
+from ...hardware.i2c.chip import flush
 from ..board import Board
 from ..group import Group
 from ..request import Layer

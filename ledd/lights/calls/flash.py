@@ -9,7 +9,7 @@ from ...config.scale import Channel
 from ...effects.options import Options
 from ...engine.timeline import MS_NS
 from ...errors import CallError, CoolingDown, Failed, NotSupported, Offline, OverBudget, check_range
-from ...hardware.chip_spec import masks_and_bits
+from ...hardware.i2c.chip_spec import masks_and_bits
 from ..budget import Budget, fits, largest_share
 from ..group import Group
 from ..render import Power

@@ -7,10 +7,10 @@ import logging
 import time
 from collections.abc import Callable
 
-from ..config.model import ChipConfig
-from ..engine.pins import Pin
-from ..errors import Failed
-from ..text import quoted
+from ...config.model import ChipConfig
+from ...engine.pins import Pin
+from ...errors import Failed
+from ...text import quoted
 
 log = logging.getLogger("ledd")
 _FIRST_RETRY_S = 0.05

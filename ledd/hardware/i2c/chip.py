@@ -7,14 +7,14 @@ import time
 from collections.abc import Collection, Sequence
 from functools import partial
 
-from ..callbacks import Done, Event, after_all, ignore_outcome
-from ..chips.parts import Assignments, Timers, assigned
-from ..config.model import ChipConfig, Led
-from ..engine.adapter import Adapter
-from ..engine.client import Report, Trace, Written
-from ..engine.timeline import Change
-from ..errors import CallError, InvalidArgs, LimitsExceeded, NotSupported, Offline
-from ..text import printable, quoted
+from ...callbacks import Done, Event, after_all, ignore_outcome
+from ...chips.parts import Assignments, Timers, assigned
+from ...config.model import ChipConfig, Led
+from ...engine.adapter import Adapter
+from ...engine.client import Report, Trace, Written
+from ...engine.timeline import Change
+from ...errors import CallError, InvalidArgs, LimitsExceeded, NotSupported, Offline
+from ...text import printable, quoted
 from .chip_spec import chip_spec
 from .faults import Faults
 from .reset_pin import OpenPin, ResetPin

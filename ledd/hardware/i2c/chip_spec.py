@@ -2,10 +2,10 @@
 
 from collections.abc import Iterable, Sequence
 
-from ..chips.parts import Assignments, Driver, Field, Output, assigned, blank
-from ..config.model import ChipConfig, Led
-from ..engine import client
-from ..engine.timeline import MS_NS
+from ...chips.parts import Assignments, Driver, Field, Output, assigned, blank
+from ...config.model import ChipConfig, Led
+from ...engine import client
+from ...engine.timeline import MS_NS
 
 
 def _slot(driver: Driver, address: int) -> int:

@@ -4,9 +4,9 @@ from abc import abstractmethod
 from collections.abc import Mapping
 from typing import ClassVar, NamedTuple
 
+from ..history import Currents, Run
+from ..limits import MS, NEVER
 from .gradation import TOP, Gradation
-from .history import Currents, Run
-from .limits import MS, NEVER
 from .ltc import LtcChip
 
 COMMAND = 0x00

@@ -5,10 +5,10 @@ import time
 from collections.abc import Callable, Mapping
 from functools import partial
 
-from ..engine.adapter import Device
-from ..engine.client import I2cClient, Written
-from ..engine.guard import Guard
-from ..engine.timeline import MS_NS
+from ...engine.adapter import Device
+from ...engine.client import I2cClient, Written
+from ...engine.guard import Guard
+from ...engine.timeline import MS_NS
 
 _REST_PER_FLASH = 9  # the datasheets' duty of 10%
 _MIN_REST_NS = 100 * MS_NS  # faster strobes would merge into steady light

@@ -3,9 +3,9 @@
 from collections.abc import Callable, Mapping, Sequence
 from typing import ClassVar, NamedTuple
 
+from ..history import Currents, Run
+from ..limits import MS, NEVER, Output, Ratings, Wiring
 from .chip import Chip, Message, hex_bytes, require_known
-from .history import Currents, Run
-from .limits import MS, NEVER, Output, Ratings, Wiring
 
 ID, RESET, ENABLE, DIMMING, PWM, BOOST = 0x00, 0x01, 0x10, 0x11, 0x12, 0x13
 FLASH_CURRENT, AUTO_HIGH, AUTO_LOW, FLASH = 0x14, 0x15, 0x16, 0x17

@@ -4,8 +4,8 @@ import asyncio
 import math
 from collections.abc import Callable, Iterable, Set
 
-from ..chips.parts import Assignments, BlinkRate, RampTime, Timers
-from ..engine.timeline import MS_NS, Change
+from ...chips.parts import Assignments, BlinkRate, RampTime, Timers
+from ...engine.timeline import MS_NS, Change
 
 Assign = Callable[[Assignments], None]  # sets fields of the chip, for its next flush
 _BLINK_TOLERANCE = 0.02

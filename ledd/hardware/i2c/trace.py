@@ -2,8 +2,8 @@
 
 import os
 
-from ..chips.parts import Model
-from ..engine.client import Trace
+from ...chips.parts import Model
+from ...engine.client import Trace
 
 
 def describe_register(model: Model, address: int, byte: int) -> str:

@@ -5,8 +5,8 @@ from abc import ABC, abstractmethod
 from collections.abc import Collection, Mapping, Sequence
 from typing import ClassVar
 
-from .history import Currents, History
-from .limits import NEVER, FlashWatch, Ratings, Violations, Wiring, judge_rise
+from ..history import Currents, History
+from ..limits import NEVER, FlashWatch, Ratings, Violations, Wiring, judge_rise
 
 Message = bytes | int  # the bytes of a write, or the length of a read
 

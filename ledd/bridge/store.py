@@ -3,7 +3,7 @@
 import os
 from collections.abc import Collection
 
-from ..notify import tell_systemd
+from ..system.notify import tell_systemd
 from .device import BridgeDevice, Device, Identity, UledsDevice
 
 _FIRST_FD = 3

@@ -5,7 +5,7 @@ import logging
 import time
 from collections.abc import Callable
 
-from ..chips.parts import Readback
+from ...chips.parts import Readback
 
 log = logging.getLogger("ledd")
 _RESTART_DELAYS_S = (0.25, 0.5, 1, 2, 4)

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from .limits import NEVER
+from ..limits import NEVER
 
 GAINS = (1, 1.5, 2)
 

@@ -7,7 +7,7 @@ period, with the ramp's 64 equal steps centred in it.
 
 from collections.abc import Sequence
 
-from .limits import MS, NEVER
+from ..limits import MS, NEVER
 
 TOP = 63
 PERIOD_AND_RAMP_NS = {1: (313 * MS, 240 * MS), 2: (625 * MS, 480 * MS), 3: (1250 * MS, 960 * MS)}

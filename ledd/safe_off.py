@@ -6,11 +6,11 @@ from collections.abc import Callable, Iterable
 from contextlib import ExitStack
 from functools import partial
 
-from ..config.buses import adapter_paths
-from ..config.load import BoardError, load_board
-from ..config.model import ChipConfig
-from ..guard_note import says_off
-from ..text import printable
+from .config.buses import adapter_paths
+from .config.load import BoardError, load_board
+from .config.model import ChipConfig
+from .state.guard_note import says_off
+from .text import printable
 
 _TRIES = 8
 _RETRY_S = 0.01
@@ -41,7 +41,7 @@ def _real_transfer(stack: ExitStack, chip: ChipConfig) -> Transfer:
 
 
 def _simulated_transfer(directory: str, stack: ExitStack, chip: ChipConfig) -> Transfer:
-    from ..mock import client
+    from .mock import client
 
     link = stack.enter_context(client.connect_adapter(directory, chip.bus)[0])
 
@@ -94,7 +94,7 @@ def safe_off(path: str, *, simulated: bool, mock_directory: str | None) -> int:
             break
     unreached = [f"cannot end the flash of chip {name} on {why}" for name, why in failures.items()]
     if errors := file_errors + unreached:
-        from .logs import set_up_logging  # slow to import, so only after the flashes
+        from .system.logs import set_up_logging  # slow to import, so only after the flashes
 
         set_up_logging().error("%s", "\n".join(errors))
     return 2 if file_errors else 1 if failures else 0

@@ -3,8 +3,8 @@
 from math import inf
 from typing import ClassVar
 
-from .history import Currents
-from .limits import Output, Ratings
+from ..history import Currents
+from ..limits import Output, Ratings
 from .pump import PumpRatings
 from .universal import COMMAND, LEVEL, Timing, UniversalChip, linear_dac_ma
 

@@ -4,8 +4,8 @@ import tempfile
 from collections.abc import Callable
 from typing import Any
 
-from ..config.model import BoardConfig, ChipConfig
-from ..mock import client
+from .config.model import BoardConfig, ChipConfig
+from .mock import client
 
 
 def _describe(chip: ChipConfig, board: BoardConfig) -> dict[str, Any]:

@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from math import inf
 from typing import ClassVar
 
-from .history import Currents
-from .limits import MS, NEVER, Output, Ratings
+from ..history import Currents
+from ..limits import MS, NEVER, Output, Ratings
 from .pump import PumpRatings
 from .universal import COMMAND, LEVEL, Timing, UniversalChip, linear_dac_ma
 

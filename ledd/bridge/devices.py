@@ -8,9 +8,9 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from typing import TYPE_CHECKING, NamedTuple
 
-from ...config.model import KernelDevice
-from ...lights.board import Board
-from ...lights.group import Group
+from ..config.model import KernelDevice
+from ..lights.board import Board
+from ..lights.group import Group
 from . import store
 from .device import NODES, Device, Identity, register
 from .links import ColorLink, LevelLink

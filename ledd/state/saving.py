@@ -3,10 +3,8 @@
 import asyncio
 import logging
 
-from ..lights.board import Board, Light
-from ..lights.group import Group
 from ..text import printable
-from .state_file import StateFile
+from .state_file import Light, StateFile
 
 log = logging.getLogger("ledd")
 _QUIET_S = 1.0  # lets a slider come to rest
@@ -16,24 +14,22 @@ _INTERVAL_S = 5.0
 class Saver:
     """Follows the groups' confirmed settings, and writes them off the event loop."""
 
-    def __init__(self, board: Board, file: StateFile, loaded: dict[str, Light]) -> None:
+    def __init__(self, file: StateFile, loaded: dict[str, Light]) -> None:
         self._file = file
         # Groups that the board lacks keep their entries, for when they are back.
         self.lights = loaded
         # A default that nobody has changed is not saved, so the board file can still change it.
-        self._seen = {name: Light.of(group) for name, group in board.groups.items()}
+        self._seen = dict[str, Light]()
         self._is_saved = True
         self._loop = asyncio.get_running_loop()
         self._next_save_s = 0.0
         self._timer: asyncio.TimerHandle | None = None
         self._writing: asyncio.Future[bool] | None = None
         self._has_warned = False
-        board.events.group_changed.connect(self._group_changed)
 
-    def _group_changed(self, group: Group) -> None:
-        light = Light.of(group)
-        if group.config.restore and light != self._seen.setdefault(group.name, light):
-            self.lights[group.name] = self._seen[group.name] = light
+    def note(self, name: str, light: Light) -> None:
+        if light != self._seen.setdefault(name, light):
+            self.lights[name] = self._seen[name] = light
             self._is_saved = False
             self._plan_save()
 

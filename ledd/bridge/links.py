@@ -4,15 +4,15 @@ import logging
 import time
 from functools import partial
 
-from ...caller import Caller
-from ...effects import shapes
-from ...effects.options import Options
-from ...errors import CallError
-from ...lights.board import Board
-from ...lights.calls import effects, levels
-from ...lights.calls.call import Call
-from ...lights.group import Group
-from ...lights.request import Request
+from ..caller import Caller
+from ..effects import shapes
+from ..effects.options import Options
+from ..errors import CallError
+from ..lights.board import Board
+from ..lights.calls import effects, levels
+from ..lights.calls.call import Call
+from ..lights.group import Group
+from ..lights.request import Request
 from .device import Device
 
 log = logging.getLogger("ledd")

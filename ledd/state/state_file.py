@@ -6,16 +6,24 @@ import json
 import logging
 import os
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
-from ..colors import format_color, parse_color
-from ..lights.board import Light
+from ..colors import Color, format_color, parse_color
 from ..text import printable
 
 log = logging.getLogger("ledd")
 FORMAT_VERSION = 1
 FILE_NAME = "levels.json"
 _MAX_BYTES = 4 << 20
+
+
+class Light(NamedTuple):
+    """A group's setting, in terms that outlast a change of the board file."""
+
+    milliamps: float
+    percent: float
+    color: Color
+    last_lit: tuple[float, float] | None = None  # mA and percent, while it is dark
 
 
 def _number(value: object, high: float) -> float:

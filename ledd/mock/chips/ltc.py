@@ -5,9 +5,9 @@ from abc import abstractmethod
 from collections.abc import Mapping, Sequence
 from typing import ClassVar
 
+from ..history import Currents
+from ..limits import Wiring
 from .chip import Chip, Message, hex_bytes
-from .history import Currents
-from .limits import Wiring
 from .pump import GAINS, Pump, PumpRatings, Supply
 
 

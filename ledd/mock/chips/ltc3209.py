@@ -3,8 +3,8 @@
 from math import inf
 from typing import ClassVar
 
-from .history import Currents
-from .limits import MS, NEVER, Output, Ratings
+from ..history import Currents
+from ..limits import MS, NEVER, Output, Ratings
 from .ltc import LtcChip
 from .pump import PumpRatings
 

@@ -1,0 +1,1 @@
+"""The simulated chips, written from their datasheets alone."""

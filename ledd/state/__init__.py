@@ -1,0 +1,1 @@
+"""What outlasts the process: saved levels, cool-downs and borrowed lights."""

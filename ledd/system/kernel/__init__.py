@@ -1,1 +1,0 @@
-"""Groups as devices of the kernel, in /sys/class/leds and /sys/class/backlight."""
