@@ -1,6 +1,7 @@
-"""What release 1.0.0 offered still works, and what it saved still opens.
+"""What earlier versions offered still works, and what they saved still opens.
 
-The folder 1.0.0 is frozen: its files are that release's own, or were written by it.
+Each folder is named after a release or a commit, and is frozen: its files are that version's own,
+or were written by it.
 A failure here is mended in the product, never in those files."""
 
 import json
@@ -21,8 +22,7 @@ from ledd.config.load import load_board
 from ledd.config.scale import Scale
 from ledd.testing import processes
 
-FROZEN = Path(__file__).parent / "1.0.0"
-DEMO = (FROZEN / "boards/demo.toml").read_text()
+VERSIONS = sorted(path.parent for path in Path(__file__).parent.glob("*/levels.json"))
 ENDLESS = "# until Ctrl-C"
 MAX_LEVELS = {
     "demo": [2047, 31, 63, 63, 34, 183, 3],
@@ -31,19 +31,27 @@ MAX_LEVELS = {
     "ltc3220": [31, 63, 63],
     "mp3313": [1966],
 }
-# The level that each group had when 1.0.0 wrote levels.json, and one of its LEDs.
-SAVED = {
-    "display": (1327, "panel:1"),
-    "keypad": (1, "keys:1"),
-    "status": (30, "keys:13"),
-    "charge": (11, "lid:1"),
-    "logo": (7, "lid:2"),
-    "subdisplay": (104, "camera:main"),
+# One LED of each saved group, and the level that the group had when each version wrote levels.json.
+LEDS = {
+    "display": "panel:1",
+    "keypad": "keys:1",
+    "status": "keys:13",
+    "charge": "lid:1",
+    "logo": "lid:2",
+    "subdisplay": "camera:main",
 }
+SAVED = {"1.0.0": [1327, 1, 30, 11, 7, 104], "d59355b": [1327, 0, 30, 11, 7, 104]}
+LAST_LIT = {"1.0.0": {}, "d59355b": {"keypad": 20}}
+LOGO_AFTER_THE_EXAMPLES = {"1.0.0": 11, "d59355b": 0}
+
+
+@pytest.fixture(params=VERSIONS, ids=lambda path: path.name)
+def frozen(request):
+    return request.param
 
 
 def examples(page):
-    return re.findall(r"^```sh\n(.*?)^```", (FROZEN / page).read_text(), re.S | re.M)
+    return re.findall(r"^```sh\n(.*?)^```", page.read_text(), re.S | re.M)
 
 
 def environment(buses):
@@ -58,31 +66,34 @@ def shell(script, mock, directory):
 
 
 @pytest.fixture
-def ledd_board():
-    return DEMO
+def ledd_board(frozen):
+    return (frozen / "boards/demo.toml").read_text()
 
 
 def members(xml):
+    """Without the hints for Qt's code generator, which no live object has."""
+
     def whole(element):
-        return element.tag, tuple(sorted(element.attrib.items())), tuple(map(whole, element))
+        children = [child for child in element if "qtproject" not in child.get("name")]
+        return element.tag, tuple(sorted(element.attrib.items())), tuple(map(whole, children))
 
     return {(face.get("name"), whole(member)) for face in xml.iter("interface") for member in face}
 
 
-async def test_its_interfaces_are_a_subset_of_the_live_objects(start):
-    rig, live = await start(DEMO), set()
+async def test_its_interfaces_are_a_subset_of_the_live_objects(start, frozen, ledd_board):
+    rig, live = await start(ledd_board), set()
     for path in ("", "/group/status", "/group/flash", "/chip/keys"):
         introspect = "org.freedesktop.DBus.Introspectable", "Introspect"
         [xml] = await Proxy(rig.client, ROOT + path).call(*introspect)
         live |= members(ElementTree.fromstring(xml))
-    released = {m for path in FROZEN.glob("dbus/*.xml") for m in members(ElementTree.parse(path))}
+    released = {m for path in frozen.glob("dbus/*.xml") for m in members(ElementTree.parse(path))}
     assert len(released) > 50
     assert released - live == set()
 
 
 @pytest.mark.parametrize("name", MAX_LEVELS)
-def test_its_example_boards_load_with_the_same_levels(name, tmp_path):
-    path = FROZEN / f"boards/{name}.toml"
+def test_its_example_boards_load_with_the_same_levels(frozen, name, tmp_path):
+    path = frozen / f"boards/{name}.toml"
     groups = load_board(str(path)).groups
     assert [Scale(group).max_level for group in groups.values()] == MAX_LEVELS[name]
     # The lines that it invites people to uncomment.
@@ -90,11 +101,11 @@ def test_its_example_boards_load_with_the_same_levels(name, tmp_path):
     assert load_board(str(tmp_path / "board.toml")).groups.keys() >= groups.keys()
 
 
-async def test_the_levels_that_it_saved_come_back(prepare):
-    rig, saved = prepare(DEMO), json.loads((FROZEN / "levels.json").read_text())["groups"]
-    shutil.copy(FROZEN / "levels.json", rig.dir)
+async def test_the_levels_that_it_saved_come_back(prepare, frozen, ledd_board):
+    rig, saved = prepare(ledd_board), json.loads((frozen / "levels.json").read_text())["groups"]
+    shutil.copy(frozen / "levels.json", rig.dir)
     await rig.start("--state-dir", str(rig.dir))
-    for name, (level, led) in SAVED.items():
+    for (name, led), level in zip(LEDS.items(), SAVED[frozen.name], strict=True):
         assert await rig.group(name).get("Brightness") == level, name
         # 1.0.0 took the LTC3220's code 1 for 0.317 mA, and the datasheet has 0.395 mA.
         await rig.reaches(led, 0.395 if level == 1 else saved[name]["milliamps"])
@@ -107,17 +118,23 @@ async def test_the_levels_that_it_saved_come_back(prepare):
     assert rewritten.pop("logo") != saved.pop("logo")
     assert rewritten == saved
 
+    await rig.start("--state-dir", str(rig.dir))
+    for name, level in LAST_LIT[frozen.name].items():
+        assert await rig.group(name).Toggle(0) == level
 
-def test_its_commands_run(ledd_mock, tmp_path):
-    lines = "".join(examples("commands.md")).splitlines()
+
+def test_its_commands_run(frozen, ledd_mock, tmp_path):
+    lines = "".join(examples(frozen / "commands.md")).splitlines()
     shell("\n".join(line for line in lines if ENDLESS not in line), ledd_mock, tmp_path)
     assert {path.name for path in tmp_path.iterdir()} == {"board.toml", "message.svg", "fade.svg"}
     bare_numbers = shell("leddctl get logo; leddctl blink logo", ledd_mock, tmp_path)
-    assert re.fullmatch(r"11\n\d+\n", bare_numbers)
+    assert re.fullmatch(rf"{LOGO_AFTER_THE_EXAMPLES[frozen.name]}\n\d+\n", bare_numbers)
 
 
-def test_its_endless_commands_run_until_ctrl_c(ledd_mock, tmp_path_factory):
-    lines = [line for line in "".join(examples("commands.md")).splitlines() if ENDLESS in line]
+def test_its_endless_commands_run_until_ctrl_c(frozen, ledd_mock, tmp_path_factory):
+    lines = [
+        line for line in "".join(examples(frozen / "commands.md")).splitlines() if ENDLESS in line
+    ]
     bus, address = processes.start_bus(str(tmp_path_factory.mktemp("b")))
     buses = {"leddctl": ledd_mock.environment, "ledd": processes.bus_environment(address)}
     try:
@@ -149,16 +166,16 @@ def check_shape(value, shape, where):
         assert type(value).__name__ == shape, where
 
 
-def test_its_json_keys_keep_their_types(ledd_mock, tmp_path):
-    for line, shape in json.loads((FROZEN / "json-shapes.json").read_text()).items():
+def test_its_json_keys_keep_their_types(frozen, ledd_mock, tmp_path):
+    for line, shape in json.loads((frozen / "json-shapes.json").read_text()).items():
         check_shape(json.loads(shell(f"leddctl --json {line}", ledd_mock, tmp_path)), shape, line)
 
 
-def test_its_callers_run(ledd_mock, tmp_path):
+def test_its_callers_run(frozen, ledd_mock, tmp_path):
     listing = r"This is `(.*?)`:\n\n```\w+\n(.*?)^```"
-    for name, code in re.findall(listing, (FROZEN / "callers.md").read_text(), re.S | re.M):
+    for name, code in re.findall(listing, (frozen / "callers.md").read_text(), re.S | re.M):
         (tmp_path / name).write_text(code)
-    in_c, with_busctl, with_pytest = examples("callers.md")
+    in_c, with_busctl, with_pytest = examples(frozen / "callers.md")
     at_rest = "until leddctl status --json | grep -q '\"requests\": *\\[\\]'; do :; done"
     for script in ("python alarm.py", in_c, with_busctl):
         shell(f"{script}\n{at_rest}", ledd_mock, tmp_path)
