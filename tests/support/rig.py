@@ -7,7 +7,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from ledd.config.load import load_board
@@ -91,6 +91,19 @@ class Rig:
         children = Path(f"/proc/{pid}/task/{pid}/children").read_text().split()
         return [int(child) for child in children if process_state(child) not in "ZX"]
 
+    def hold_guard(self):
+        """A function that signals the one guard, and does nothing once that guard has gone."""
+        [guard] = self.guards()
+        handle = os.pidfd_open(guard)
+
+        def send(number):
+            with suppress(ProcessLookupError):
+                signal.pidfd_send_signal(handle, number)
+
+        self._stack.callback(os.close, handle)
+        self._stack.callback(send, signal.SIGKILL)
+        return send
+
     async def kill_with_guards(self):
         """The guards are frozen first, or they would end the flash."""
         guards = self.guards()
@@ -164,6 +177,10 @@ class Rig:
     def log(self):
         path = self.dir / "log"
         return path.read_text() if path.exists() else ""
+
+    def has_warned_of_a_light(self):
+        """Whether the log has an error about a flash or a torch that may be lit."""
+        return any("error" in line and "may still be" in line for line in self.log.splitlines())
 
     def ma(self, led):
         chip, output = led.split(":")
