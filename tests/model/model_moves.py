@@ -1,0 +1,276 @@
+"""One story: moves on the real daemon and on the reference, with a check after each."""
+
+import asyncio
+import time
+from collections import defaultdict
+from copy import deepcopy
+
+from model_board import DEVICES, HOUR_MS, LAMPS, board_file
+from model_calls import Calls, weighted
+from model_checks import check_budget, check_endings, check_group, check_no_detour, properties
+from reference import BRIEF_MS, Reference, exactly
+from support.logind import longer_than_the_uptime_s
+from support.rig import now_ns
+
+from ledd.bus.connection import BusError
+
+FIRST_BUDGETS_MA = {name: x.budgets_ma[0] for name, x in DEVICES.items() if x.budgets_ma}
+PATIENCE_S = 15
+
+
+class Undecided(Exception):
+    """The manual does not say what follows, so the story ends here."""
+
+
+async def outcome(call):
+    """(the last word of the error's name or None, the reply)"""
+    try:
+        return None, await call
+    except BusError as error:
+        return error.name.rpartition(".")[2], None
+
+
+class Story:
+    def __init__(self, rig, logind, dice):
+        self.rig, self.logind, self.dice = rig, logind, dice
+        self.reference = Reference(LAMPS)
+        self.calls = Calls(dice, self.reference)
+        self.budgets_ma = dict(FIRST_BUDGETS_MA)
+        self.marked = set()
+        self.clients = []
+        self.endings = defaultdict(list)
+        self.told = []  # for the report of a failure
+        self.began_ns = now_ns()
+        self._moves = weighted(
+            dice,
+            {
+                self.call: 40,
+                self.rest_or_wake: 4,
+                self.reload: 1,
+                self.leave: 1,
+                self.overlap: 1,
+                self.call_a_failing_device: 0.5,
+                self.wait_for_a_stuck_device: 1,
+                self.swap_the_budget: 0.7,
+            },
+        )
+
+    async def begin(self):
+        """Takes over the daemon from the last story."""
+        rig = self.rig
+        await rig.manager.Stop(0)
+        await rig.manager.SetMany(dict.fromkeys(LAMPS, 0))
+        await self._load()
+        for name, lamp in LAMPS.items():
+            await rig.group(name).set("Enabled", True)
+            if lamp.is_rgb:
+                await rig.group(name).set("Color", "white")
+        self.clients = [await rig.connect() for _ in range(2)]
+        rig.client.signals.clear()
+        await self.agree()
+
+    async def finish(self):
+        if self.reference.power != "on":
+            await self.rest_or_wake()
+        for client in self.clients:
+            client.close()
+
+    async def move(self):
+        wakes = self.reference.power != "on" and self.dice.random() < 0.2
+        move = self.rest_or_wake if wakes else self._moves()
+        self._keep_time()
+        before, since = {name: self.reference.lights(name) for name in LAMPS}, now_ns()
+        is_one_change = await move()
+        await self.agree()
+        for name, lamp in LAMPS.items() if is_one_change else ():
+            lights = before[name] + self.reference.lights(name)
+            check_no_detour(name, lamp.codes_seen(self.rig, since), lights)
+
+    def _keep_time(self):
+        self.reference.slack_ms = (now_ns() - self.began_ns) / 1e6 + BRIEF_MS
+
+    def _take_signals(self):
+        for signal in self.rig.client.signals:
+            if signal.member == "EffectEnded":
+                self.endings[signal.body[0]].append(signal.body[1])
+        self.rig.client.signals.clear()
+
+    async def agree(self):
+        """Waits for slopes, signals and brief requests."""
+        deadline = time.monotonic() + PATIENCE_S
+        while True:
+            shown = await properties(self.rig)
+            try:
+                self._compare(shown)
+                break
+            except AssertionError:
+                if time.monotonic() > deadline:
+                    raise
+            await asyncio.sleep(0.005)
+        for name, group in self.reference.groups.items():
+            group.level = exactly(shown[f"group/{name}"]["Brightness"])
+
+    def _compare(self, shown):
+        self._keep_time()
+        self._take_signals()
+        for name, lamp in LAMPS.items():
+            codes = [seen[-1] for seen in lamp.codes_seen(self.rig, now_ns())]
+            check_group(self.reference, name, shown[f"group/{name}"], codes)
+        check_endings(self.reference, self.endings)
+        for device, budget_ma in self.budgets_ma.items():
+            is_steady = not self.reference.may_blink(device)
+            check_budget(self.rig, device, budget_ma, shown[f"chip/{device}"], is_steady=is_steady)
+
+    def _errors_allowed(self, call):
+        after = deepcopy(self.reference)
+        call.apply(after, 0)
+        loads = [(after.load_ma(device), ma + 1e-6) for device, ma in self.budgets_ma.items()]
+        if any(load.low > limit_ma for load, limit_ma in loads):
+            return {"OverBudget"}
+        is_near = any(load.high > limit_ma for load, limit_ma in loads)
+        return {None, "OverBudget"} if is_near else {None}
+
+    def _take(self, call, error, reply):
+        self.told.append(f"{call} -> {error or reply}")
+        if not error:
+            call.apply(self.reference, reply)
+
+    async def call(self):
+        call = self.calls.any()
+        is_brief = call.options.get("timeout_ms") == 20 or call.arguments == ("abrupt",)
+        allowed = {None, "OverBudget"} if is_brief else self._errors_allowed(call)
+        error, reply = await outcome(call.send(self.clients))
+        self._take(call, error, reply)
+        assert error in allowed
+        return not is_brief
+
+    async def rest_or_wake(self):
+        event = self.reference.power
+        if event == "on":
+            event = self.dice.choice(["Sleep"] * 5 + ["Shutdown"])
+            self.told.append(f"PrepareFor{event}")
+            await self.logind.announce(True, event)
+            await self.logind.has_locks(0)
+            self.reference.rest(event)
+            return True
+        # Effects turn on whole hours. The odd minute keeps each check away from such a turn.
+        days = longer_than_the_uptime_s() // 86_400 + 1
+        hours = self.dice.choice([1, 3, 24 * days])
+        after_ms = hours * HOUR_MS + 60_000 if event == "Sleep" else 0
+        self.told.append(f"the end of {event}, after {after_ms // 60_000} min")
+        if event == "Sleep":
+            await self.logind.resume(after_s=after_ms // 1000)
+        else:
+            await self.logind.announce(False, event)
+            await self.logind.has_locks(1)
+        self.reference.wake(after_ms)
+        await self._until_awake()
+        return True
+
+    async def _until_awake(self):
+        await self.rig.manager.SetMany({})
+
+    async def _load(self):
+        self.rig.config.write_text(board_file(self.budgets_ma, self.marked))
+        await self.rig.manager.Reload()
+
+    async def reload(self):
+        changed = {self.calls.group()} if self.dice.random() < 0.7 else set()
+        self.marked ^= changed
+        for device in self.budgets_ma:
+            budget_ma = self.dice.choice(DEVICES[device].budgets_ma)
+            if self.reference.load_ma(device).high <= budget_ma:
+                self.budgets_ma[device] = budget_ma
+        self.told.append(f"a reload that changes {changed or 'no group'}, to {self.budgets_ma} mA")
+        await self._load()
+        for name in changed:
+            self.reference.change_by_reload(name)
+        return True
+
+    async def leave(self):
+        caller = self.dice.randrange(2)
+        self.told.append(f"caller {caller} leaves")
+        self.clients[caller].close()
+        self.clients[caller] = await self.rig.connect()
+        self.reference.end("owner-left", self.reference.ids(caller=caller, hold=True))
+        return True
+
+    async def _send(self, call):
+        """ledd has read the call, and may not have answered it."""
+        return call, await self.clients[call.caller].send(outcome(call.send(self.clients)))
+
+    async def _settle(self, sent, since_ns):
+        """Each call that succeeded counts, in the order of sending, and no other."""
+        await asyncio.gather(*(future for _, future in sent))
+        lost = [name for name, x in DEVICES.items() if await x.recovers(self.rig, since_ns)]
+        live, errors = self.reference.ids(), set()
+        for call, future in sent:
+            error, reply = future.result()
+            self._take(call, error, reply)
+            errors.add(error)
+            live.add(reply)
+        assert errors <= {None, "OverBudget", *["Offline"] * bool(lost)}
+        self._take_signals()
+        failed = {id for id, reasons in self.endings.items() if reasons == ["failed"]}
+        for device in lost:
+            self.told.append(f"{device} was offline")
+            self.reference.lose(device, failed)
+        for id in live & self.reference.ended.keys() if lost else ():
+            self.reference.ended[id] |= {"failed", "replaced"}
+        if lost and any(self.reference.load_ma(x).low > ma for x, ma in self.budgets_ma.items()):
+            raise Undecided("a call has spent what a refused call would have freed")
+
+    def _upset(self, how, device, is_so):
+        self.told.append(f"{device} is {how if is_so else f'no longer {how}'}")
+        getattr(DEVICES[device], f"set_{how}")(self.rig, is_so)
+
+    async def overlap(self):
+        calls = [self.calls.absolute() for _ in range(self.dice.randint(2, 4))]
+        await self._behind_a_stuck_device(LAMPS[self.calls.group()].device, calls, now_ns())
+
+    async def swap_the_budget(self):
+        on_a_budget = [name for name, lamp in LAMPS.items() if lamp.device in self.budgets_ma]
+        on_a_budget.sort(key=lambda name: self.reference.groups[name].level)
+        taker, giver = on_a_budget[0], on_a_budget[-1]
+        level = self.reference.groups[giver].level.low
+        calls = [self.calls.set_level(giver, 0), self.calls.set_level(taker, level)]
+        await self._behind_a_stuck_device(LAMPS[giver].device, calls, now_ns())
+
+    async def _behind_a_stuck_device(self, device, calls, since_ns):
+        fails = self.dice.random() < 0.5
+        self._upset("stuck", device, True)
+        sent = [await self._send(call) for call in calls]
+        self._upset("failing", device, fails)
+        self._upset("stuck", device, False)
+        await asyncio.gather(*(future for _, future in sent))
+        self._upset("failing", device, False)
+        await self._settle(sent, since_ns)
+
+    async def _while_failing(self, name):
+        device = LAMPS[name].device
+        self._upset("failing", device, True)
+        call, future = await self._send(self.calls.absolute(name))
+        await asyncio.wait([future], timeout=0.1)  # it may be waiting for a stuck device too
+        self._upset("failing", device, False)
+        return call, future
+
+    async def call_a_failing_device(self):
+        since = now_ns()
+        await self._settle([await self._while_failing(self.calls.group())], since)
+
+    async def wait_for_a_stuck_device(self):
+        """A call spans two devices. While it waits for one, the other takes a call or fails."""
+        since, near = now_ns(), self.calls.group()
+        far = self.dice.choice([n for n, x in LAMPS.items() if x.device != LAMPS[near].device])
+        device, mishap = LAMPS[far].device, self.dice.choice(["near", "far", None])
+        self._upset("stuck", device, True)
+        sent = [await self._send(self.calls.set_many(near, far))]
+        if mishap == "near":
+            sent.append(await self._while_failing(near))
+        else:
+            sent.append(await self._send(self.calls.absolute(near)))
+        self._upset("failing", device, mishap == "far")
+        self._upset("stuck", device, False)
+        await sent[0][1]
+        self._upset("failing", device, False)
+        await self._settle(sent, since)

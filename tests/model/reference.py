@@ -1,0 +1,366 @@
+"""What the manual says that each group shows. It imports nothing of ledd's.
+
+Its clock moves only in sleep. The effects last hours, so the real time that passes meanwhile,
+`slack_ms`, only widens a ramp's level a little. Where the manual leaves a choice, the answer is a
+list of lights or a span of levels."""
+
+from dataclasses import dataclass, field
+from math import ceil, floor, inf
+from typing import NamedTuple
+
+WHITE = (255, 255, 255)
+BRIEF_MS = 1000  # what ends sooner than this is over by the time that a check passes
+ENDINGS = False
+
+
+class Span(NamedTuple):
+    low: int
+    high: int
+
+    def holds(self, value):
+        return self.low <= value <= self.high
+
+
+def exactly(level):
+    return Span(level, level)
+
+
+def lesser(*spans):
+    return Span(min(span.low for span in spans), min(span.high for span in spans))
+
+
+def hull(spans):
+    lows, highs = zip(*spans, strict=True)
+    return Span(min(lows), max(highs))
+
+
+def ramp(origin, target, shares):
+    if origin == target:
+        return origin
+    levels = [a + (b - a) * min(s, 1) for a, b in zip(origin, target, strict=True) for s in shares]
+    return Span(floor(min(levels)), ceil(max(levels)))
+
+
+class Light(NamedTuple):
+    """A level in one of these colours, or in a blend of them."""
+
+    level: Span
+    colors: frozenset
+
+    def codes(self):
+        """Of red, green and blue. A one-colour group is white."""
+        is_blend = len(self.colors) > 1
+        down, up = (floor, ceil) if is_blend else (round, round)
+        return [
+            Span(down(self.level.low * min(shares) / 255), up(self.level.high * max(shares) / 255))
+            for shares in zip(*self.colors, strict=True)
+        ]
+
+
+DARK = Light(exactly(0), frozenset([WHITE]))
+
+
+@dataclass
+class Layer:
+    """One request's part on one group: a loop of (level, ms, colour) steps, or else a fade."""
+
+    kind: str
+    steps: tuple = ()
+    target: int = 0
+    ms: int = 0
+    id: int = 0
+    caller: int = 0
+    priority: int = 0
+    at_most: bool = False
+    hold: bool = False
+    color: tuple | None = None
+    tag: str = ""
+    timeout_ms: int = 0
+    repeat: int = 0
+    fade_out_ms: int = 0
+    start_ms: int = 0
+    origin: Light = DARK
+    blends: frozenset = frozenset()  # the colours that a fade passes through
+    is_leaving: bool = False  # its request has ended, and it fades out from `origin`
+
+    @property
+    def cycle_ms(self):
+        return sum(ms for _, ms, _ in self.steps)
+
+    @property
+    def is_quick(self):
+        return self.cycle_ms < 10 * BRIEF_MS
+
+    @property
+    def end_ms(self):
+        is_own_fade = not self.steps and not self.priority
+        lengths = self.timeout_ms or inf, self.repeat * self.cycle_ms or inf
+        return self.start_ms + min(*lengths, self.ms if is_own_fade else inf)
+
+    @property
+    def levels(self):
+        return [level for level, _, _ in self.steps] or [self.target]
+
+    def moves(self, now_ms):
+        return bool(self.steps) or now_ms < self.start_ms + self.ms
+
+    def palette(self, default):
+        """Each colour that it has at some time."""
+        plain = {self.color} if self.color else default
+        return frozenset().union(*([c] if c else plain for _, _, c in self.steps or [(0, 0, None)]))
+
+    def light(self, now_ms, slack_ms, default):
+        """By itself. `default` has the colours that it takes if it names none."""
+        elapsed_ms = now_ms - self.start_ms
+        if not self.moves(now_ms):
+            return Light(exactly(self.target), self.palette(default))
+        if not self.steps:
+            shares = elapsed_ms / self.ms, (elapsed_ms + slack_ms) / self.ms
+            first = Span(*(level or min(self.target, 1) for level in self.origin.level))
+            level = ramp(first, exactly(self.target), shares)
+            return Light(level, self.palette(default) | self.blends)
+        if self.is_quick:
+            return Light(Span(min(self.levels), max(self.levels)), self.palette(default))
+        # The manual does not say that sleep moves a loop's phase.
+        phases_ms = {elapsed_ms % self.cycle_ms, 0}
+        return _any_of([self._at(phase_ms, slack_ms, default) for phase_ms in phases_ms])
+
+    def _at(self, elapsed_ms, slack_ms, default):
+        for index, (level, ms, color) in enumerate(self.steps):
+            if elapsed_ms < ms:
+                following = self.levels[(index + 1) % len(self.steps)]
+                shares = elapsed_ms / ms, (elapsed_ms + slack_ms) / ms
+                colors = frozenset([color or self.color] if color or self.color else default)
+                return Light(ramp(exactly(level), exactly(following), shares), colors)
+            elapsed_ms -= ms
+
+    def as_a_limit(self, now_ms, slack_ms, default):
+        """While another layer plays, and this one holds it to its lowest level."""
+        light = self.light(now_ms, slack_ms, default)
+        if self.steps:
+            return Light(exactly(min(self.levels)), self.palette(default))
+        return light._replace(level=Span(min(light.level.low, self.target), light.level.high))
+
+
+@dataclass
+class Group:
+    level: Span = Span(0, 0)  # noqa: RUF009
+    color: tuple = WHITE
+    enabled: bool = True
+    last_lit: Span | None = None
+    layers: list = field(default_factory=list)  # the winner first
+
+    @property
+    def own_layer(self):
+        return next((layer for layer in self.layers if not layer.priority), None)
+
+    @property
+    def requests(self):
+        return [layer for layer in self.layers if not layer.is_leaving]
+
+    def move_to(self, level):
+        if self.level.high and not level.low:
+            self.last_lit = self.level
+        self.level = level
+
+
+class Reference:
+    """`lamps` has what the board file says of each group: see `model_board.Lamp`."""
+
+    def __init__(self, lamps):
+        self.lamps = lamps
+        self.groups = {name: Group() for name in lamps}
+        self.power = "on"  # or "Sleep", "Shutdown"
+        self.now_ms = 0
+        self.slack_ms = 0
+        self.ended = {}  # the reasons that each id may give
+
+    def lights(self, name):
+        """Each light that the group may show now."""
+        group, lamp = self.groups[name], self.lamps[name]
+        if not group.enabled or self.power == "Shutdown":
+            return [DARK]
+        if self.power == "Sleep":
+            return [DARK] if lamp.is_dark_in_sleep else self._asleep(name, group.layers)
+        return self._awake(group, group.layers)
+
+    def where(self, name, priority):
+        """Where the light would be, awake and with nothing above this priority."""
+        group = self.groups[name]
+        lights = self._awake(group, [x for x in group.layers if x.priority <= priority])
+        return _any_of(lights)
+
+    def _awake(self, group, layers):
+        count = next((n for n, x in enumerate(layers, 1) if not x.at_most), len(layers))
+        stack, own, lights = layers[:count], frozenset([group.color]), []
+        for player in [x for x in stack if x.moves(self.now_ms)] or [None]:
+            light = Light(group.level, own)
+            for layer in reversed(stack):
+                view = layer.light if layer is player else layer.as_a_limit
+                its = view(self.now_ms, self.slack_ms, light.colors if layer.at_most else own)
+                level = lesser(its.level, light.level) if layer.at_most else its.level
+                light = Light(level, its.colors)
+            lights.append(light)
+        return lights
+
+    def _asleep(self, name, layers):
+        group = self.groups[name]
+        own = frozenset([group.color])
+        if not layers:
+            return [Light(group.level, own)]
+        layer, beneath = layers[0], self._asleep(name, layers[1:])
+        is_timed = layer.timeout_ms or (layer.repeat and layer.steps)
+        if not ENDINGS and (is_timed or (layer.at_most and layer.steps)):
+            return beneath
+        if layer.at_most or is_timed:
+            rest = exactly(0 if layer.steps and not layer.at_most else min(layer.levels))
+            return [
+                Light(lesser(rest, level), layer.palette(colors) | (colors if is_timed else set()))
+                for level, colors in beneath
+            ]
+        if not layer.steps:
+            return [Light(exactly(layer.target), layer.palette(own))]
+        if self.lamps[name].blinks_in_sleep:
+            return [DARK, Light(exactly(max(layer.levels)), layer.palette(own))]
+        return beneath
+
+    def may_blink(self, device):
+        """Whether its light may change while a check looks at it."""
+        groups = [self.groups[name] for name, x in self.lamps.items() if x.device == device]
+        loops = [layer for group in groups for layer in group.layers if layer.steps]
+        return any(loop.is_quick or self.power == "Sleep" for loop in loops)
+
+    def load_ma(self, device):
+        """What counts against a budget: surely, and by the strictest reading of the manual."""
+        loads = [self._load_ma(name) for name, x in self.lamps.items() if x.device == device]
+        return Span(sum(low for low, _ in loads), sum(high for _, high in loads))
+
+    def _load_ma(self, name):
+        group, load_ma = self.groups[name], self.lamps[name].load_ma
+        own = frozenset([group.color])
+        every_color = own.union(*(x.palette(own) | x.blends for x in group.layers))
+        surely = [Light(group.level, own)]
+        possibly = surely.copy()
+        for layer in group.layers:
+            peak = exactly(max(*layer.levels, layer.origin.level.high))
+            if layer.at_most:
+                possibly.append(Light(peak, every_color))
+            elif layer.steps:
+                steps = [
+                    (n, frozenset([c or layer.color or group.color])) for n, _, c in layer.steps
+                ]
+                surely += [Light(exactly(level), colors) for level, colors in steps]
+                possibly += [Light(peak, colors) for _, colors in steps]
+            else:
+                surely.append(Light(exactly(layer.target), layer.palette(own)))
+                possibly.append(Light(peak, layer.palette(own) | layer.blends))
+        return Span(
+            max(load_ma([code.low for code in light.codes()]) for light in surely),
+            max(load_ma([code.high for code in light.codes()]) for light in possibly),
+        )
+
+    def set_level(self, name, level):
+        self._replace_own(name)
+        self.groups[name].move_to(level)
+
+    def step(self, name, change):
+        group, lamp = self.groups[name], self.lamps[name]
+        is_fading = group.own_layer and not group.own_layer.steps
+        start = self.where(name, 0).level if is_fading else group.level
+        ends = [min(max(n + change, min(n, lamp.lowest_step)), lamp.max_level) for n in start]
+        self.set_level(name, Span(*ends))
+
+    def is_lit(self, name):
+        """As `Toggle` judges it; None where a ramp is too near to dark to say."""
+        group = self.groups[name]
+        if not group.enabled or (group.own_layer and group.own_layer.steps):
+            return group.enabled
+        level = self.where(name, 0).level if ENDINGS else group.level
+        return None if level.high and not level.low else bool(level.low)
+
+    def toggle(self, name):
+        group = self.groups[name]
+        if self.is_lit(name):
+            self.set_level(name, exactly(0))
+        else:
+            group.enabled = True
+            unknown = Span(1, self.lamps[name].max_level)
+            self.set_level(name, group.level if group.level.low else group.last_lit or unknown)
+
+    def start(self, parts):
+        """One request: a layer for each of its groups."""
+        for name, layer in parts.items():
+            layer.start_ms = self.now_ms
+            if not layer.steps:
+                self._aim(name, layer)
+        for name, layer in parts.items():
+            if layer.tag:
+                self.end("replaced", self.ids([name], tag=layer.tag))
+            if not layer.priority:
+                self._replace_own(name)
+        for name, layer in parts.items():
+            group = self.groups[name]
+            if not layer.priority and not layer.steps:
+                group.move_to(exactly(layer.target))
+                group.color, layer.color = layer.color or group.color, None
+            above = sum(other.priority > layer.priority for other in group.layers)
+            group.layers.insert(above, layer)
+        self._expire(self.now_ms + BRIEF_MS)
+
+    def _aim(self, name, fade):
+        group = self.groups[name]
+        fade.origin = self.where(name, fade.priority)
+        colors = fade.palette(fade.origin.colors if fade.at_most else {group.color})
+        if len(colors | fade.origin.colors) > 1:
+            fade.blends = colors | fade.origin.colors
+
+    def _replace_own(self, name):
+        if layer := self.groups[name].own_layer:
+            self.end("replaced", {layer.id})
+
+    def ids(self, names=None, **fields):
+        """Of the live requests on these groups whose fields have these values."""
+        layers = [layer for name in names or self.groups for layer in self.groups[name].requests]
+        return {x.id for x in layers if all(getattr(x, k) == v for k, v in fields.items())}
+
+    def stop(self, ids):
+        for name, group in self.groups.items():
+            layer = group.own_layer
+            if layer and layer.id in ids and not layer.steps:
+                group.move_to(self.where(name, 0).level)
+        self.end("stopped", ids)
+
+    def end(self, reason, ids):
+        for group in self.groups.values():
+            group.layers = [layer for layer in group.layers if layer.id not in ids]
+        self.ended |= {id: {reason} for id in ids}
+
+    def _expire(self, time_ms):
+        """Each part ends by itself, and the id ends with the last."""
+        before = self.ids()
+        for group in self.groups.values():
+            group.layers = [layer for layer in group.layers if layer.end_ms > time_ms]
+        self.ended |= {id: {"finished"} for id in before - self.ids()}
+
+    def lose(self, device, failed):
+        """It went offline. Endless requests stay, and the others may be among the `failed`."""
+        for name, lamp in self.lamps.items():
+            if lamp.device == device:
+                timed = {x.id for x in self.groups[name].requests if x.end_ms < inf}
+                self.end("failed", timed & failed)
+
+    def change_by_reload(self, name):
+        self.stop({layer.id for layer in self.groups[name].requests})
+
+    def rest(self, event):
+        self.power = event
+
+    def wake(self, after_ms):
+        self.power = "on"
+        self.now_ms += after_ms
+        self._expire(self.now_ms)
+
+
+def _any_of(lights):
+    colors = frozenset().union(*(light.colors for light in lights))
+    return Light(hull([light.level for light in lights]), colors)
