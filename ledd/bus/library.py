@@ -1,14 +1,32 @@
-"""Chooses the D-Bus library: dbus-fast where it is installed, otherwise dbus-next.
+"""Chooses the D-Bus library: dbus-fast where a version that works is installed, else dbus-next.
 
 LEDD_DBUS_LIBRARY names one of them instead."""
 
 import os
+import re
 import typing
 from importlib import import_module
 from importlib.util import find_spec
 from typing import Any
 
-_wanted = os.environ.get("LEDD_DBUS_LIBRARY") or ("dbus-fast" if find_spec("dbus_fast") else "")
+# As in pyproject.toml. With 1.84, one call with a non-ASCII string costs us the connection.
+_FAST_MAJOR = "5"
+
+
+def _has_usable_dbus_fast() -> bool:
+    """Reads the version as text, since importing a library that we then drop takes long."""
+    if not (spec := find_spec("dbus_fast")) or not spec.origin:
+        return False
+    try:
+        with open(f"{os.path.dirname(spec.origin)}/__version__.py", encoding="utf-8") as file:
+            return bool(re.search(rf"^__version__ = .{_FAST_MAJOR}\.", file.read(), re.M))
+    except OSError:
+        return False
+
+
+_wanted = os.environ.get("LEDD_DBUS_LIBRARY") or ("dbus-fast" if _has_usable_dbus_fast() else "")
+if _wanted == "dbus-fast" and not _has_usable_dbus_fast():
+    raise SystemExit(f"LEDD_DBUS_LIBRARY names dbus-fast, but ledd needs its version {_FAST_MAJOR}")
 NAME = "dbus-fast" if _wanted == "dbus-fast" else "dbus-next"
 
 if NAME == "dbus-next":

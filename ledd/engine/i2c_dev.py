@@ -22,6 +22,9 @@ def _open_and_probe(path: str) -> tuple[int, bool]:
         reason = error.strerror if bus.fd is None else "it is not an I2C adapter"
         bus.close()
         raise OSError(error.errno, f"cannot use {path}: {reason}") from None
+    except SystemError:  # Python 3.14 checks the size of an ioctl's buffer
+        bus.close()
+        raise OSError(errno.ENOSYS, "this Python needs smbus2 0.6 or later") from None
     if not bus.funcs & _NEEDED:
         bus.close()
         raise OSError(errno.EOPNOTSUPP, f"cannot use {path}: it makes no SMBus byte transfers")

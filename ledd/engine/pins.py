@@ -6,6 +6,7 @@ import re
 from typing import Protocol
 
 _CHIP_AND_OFFSET = re.compile(r"(?:/dev/)?(gpiochip[0-9]+):([0-9]{1,5})")
+_OLDEST_GPIOD = 2, 0, 2  # as in pyproject.toml
 
 
 class Pin(Protocol):
@@ -40,8 +41,11 @@ class GpioPin:
         try:
             import gpiod
             from gpiod.line import Direction, Value
+
+            if tuple(map(int, re.findall("[0-9]+", gpiod.__version__))) < _OLDEST_GPIOD:
+                raise ImportError
         except ImportError:
-            ways = "python3-libgpiod 2 or later, or ledd's extra `gpio`"
+            ways = "python3-libgpiod 2.0.2 or later, or ledd's extra `gpio`"
             raise OSError(errno.ENOSYS, f"it needs gpiod 2: install {ways}") from None
         self._low, self._high = Value.INACTIVE, Value.ACTIVE
         path, self._offset = _find_line(line)

@@ -5,12 +5,14 @@ import select
 import socket
 import subprocess
 import sys
+import time
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from xml.sax.saxutils import escape
 
 _START_TIMEOUT_S = 60
 _STOP_TIMEOUT_S = 20
+_POLL_S = 0.05
 # This very package, also where only a launcher put it on the path, as `make install` does.
 _PARENT = os.path.dirname(os.path.dirname(os.path.dirname(os.path.abspath(__file__))))
 _LAUNCH = "import sys; sys.path.insert(0, sys.argv.pop(1)); import ledd.__main__"
@@ -93,11 +95,11 @@ def start_daemon(
             stderr=log,
             start_new_session=True,
         )
-        with open(os.pidfd_open(process.pid), "rb", buffering=0) as exited:
-            watched = [notify.fileno(), exited.fileno()]
-            while notify.fileno() in select.select(watched, [], [], _START_TIMEOUT_S)[0]:
-                if b"READY=1" in notify.recv(4096):
-                    return process
+        # Polled, because some builds of Python have no os.pidfd_open.
+        deadline_s = time.monotonic() + _START_TIMEOUT_S
+        while process.poll() is None and time.monotonic() < deadline_s:
+            if select.select([notify], [], [], _POLL_S)[0] and b"READY=1" in notify.recv(4096):
+                return process
     status = stop(process)
     with open(log_path, encoding="utf-8", errors="replace") as text:
         raise StartError(f"ledd did not start (exit status {status}):\n{text.read()}")

@@ -3,7 +3,6 @@
 import contextlib
 import os
 import re
-import select
 import signal
 import subprocess
 import sys
@@ -139,15 +138,19 @@ def _children_of(pid):
                 yield int(status.parent.name)
 
 
+def _is_running(pid):
+    with contextlib.suppress(OSError):
+        return "\nState:\tZ" not in Path(f"/proc/{pid}/status").read_text()
+    return False
+
+
 def test_a_killed_mock_board_leaves_no_process_behind(tmp_path_factory):
     script = "from ledd.testing import MockBoard; board = MockBoard(); print(); input()"
     environment = {**os.environ, "TMPDIR": str(tmp_path_factory.mktemp("k"))}
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
     with subprocess.Popen([sys.executable, "-uc", script], env=environment, **pipes) as owner:
         assert owner.stdout.readline()
-        children = [os.pidfd_open(pid) for pid in _children_of(owner.pid)]
+        children = list(_children_of(owner.pid))
         owner.kill()
     assert len(children) >= 3
-    for child in children:
-        assert select.select([child], [], [], 30)[0]
-        os.close(child)
+    until(lambda: not any(map(_is_running, children)))
