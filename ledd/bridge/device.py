@@ -17,8 +17,13 @@ NODES = _BRIDGE, _ULEDS
 
 # As in native/bridge/ledd_bridge.c.
 _SETUP, _REQUEST, _REPORT = struct.Struct("64s3I"), struct.Struct("3I"), struct.Struct("3I")
-_KINDS = {"": 0, "linear": 1, "non-linear": 2}
+_KINDS = {"": 0, "linear": 1, "non-linear": 2, "multicolor": 3}
 _ASKED_LEVEL, _ASKED_POWER = 1, 2
+_REASONS: dict[int | None, str] = {
+    errno.EEXIST: "another device has its name",
+    errno.EINVAL: "the loaded module is too old for it; a new one is used from the next boot",
+    errno.EOPNOTSUPP: "the kernel lacks CONFIG_LEDS_CLASS_MULTICOLOR",
+}
 
 _ULEDS_SETUP, _ULEDS_LEVEL = struct.Struct("64si"), struct.Struct("i")
 # udev gives us a new LED's brightness file a moment after it appears.
@@ -31,7 +36,7 @@ class Identity(NamedTuple):
     subsystem: str
     name: str
     max_level: int
-    scale: str = ""  # of a backlight
+    kind: str = ""  # a backlight's scale, or "multicolor"
 
     @property
     def path(self) -> str:
@@ -103,7 +108,7 @@ class UledsDevice(Device):
     def __init__(self, identity: Identity, fd: int, *, is_new: bool = False) -> None:
         super().__init__(identity, fd)
         self._path = f"{ROOT}/sys/devices/virtual/misc/uleds/{identity.name}/brightness"
-        self.is_writable = True
+        self._is_writable = True
         self._echo = 0 if is_new else None  # a new LED reads 0 although nobody set it
         self._unreported: int | None = None
         self._retry_delays_s = iter(_RETRY_DELAYS_S)
@@ -126,7 +131,7 @@ class UledsDevice(Device):
 
     def _write(self) -> None:
         self._retry_timer = None
-        if self._unreported is None or not self.is_writable:
+        if self._unreported is None or not self._is_writable:
             return
         try:
             with open(self._path, "r+b", buffering=0) as file:
@@ -135,7 +140,7 @@ class UledsDevice(Device):
             if delay_s := next(self._retry_delays_s, None):
                 self._retry_timer = asyncio.get_running_loop().call_later(delay_s, self._write)
             else:
-                self.is_writable = False
+                self._is_writable = False
                 message = "the kernel will not see levels set over D-Bus: %s: %s"
                 log.warning(message, self._path, error.strerror)
             return
@@ -154,24 +159,24 @@ def _open(node: str, setup: bytes) -> int:
         os.write(fd, setup)
     except OSError as error:
         os.close(fd)
-        reason = "another device has its name" if error.errno == errno.EEXIST else error.strerror
-        raise OSError(error.errno, reason, node) from None
+        raise OSError(error.errno, _REASONS.get(error.errno, error.strerror), node) from None
     return fd
 
 
 def register(identity: Identity, level: int) -> Device:
     """A new device, from the bridge or else from uleds. Raises OSError, with a reason for users."""
+    # uleds, and the bridge on an older kernel, would give the LED another name without a word.
+    if os.path.exists(identity.path):
+        raise OSError(errno.EEXIST, _REASONS[errno.EEXIST])
     name = identity.name.encode()
     try:
-        setup = _SETUP.pack(name, identity.max_level, level, _KINDS[identity.scale])
+        setup = _SETUP.pack(name, identity.max_level, level, _KINDS[identity.kind])
         return BridgeDevice(identity, _open(_BRIDGE, setup))
     except FileNotFoundError:
         reason = "the module ledd_bridge (package ledd-dkms) is not loaded"
     except OSError as error:
         reason = f"{_BRIDGE}: {error.strerror}"
-    if identity.subsystem == "leds":
-        # The kernel renames an LED whose name is taken, and that file would be another's.
-        is_taken = os.path.exists(identity.path)
+    if not identity.kind:
         try:
             fd = _open(_ULEDS, _ULEDS_SETUP.pack(name, identity.max_level))
         except FileNotFoundError:
@@ -179,7 +184,5 @@ def register(identity: Identity, level: int) -> Device:
         except OSError as error:
             reason += f", and {_ULEDS}: {error.strerror}"
         else:
-            device = UledsDevice(identity, fd, is_new=True)
-            device.is_writable = not is_taken
-            return device
+            return UledsDevice(identity, fd, is_new=True)
     raise OSError(errno.ENODEV, reason)

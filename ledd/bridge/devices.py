@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 
 log = logging.getLogger("ledd")
 _COLOR_MAX = 255
+_COLOR_KEYS = "kernel_rgb", "kernel_multicolor"
 _RELEASE_DELAYS_S = (0.01, 0.05, 0.1, 0.2, 0.5, 1, 2, 5)
 _UDEV_GRACE_S = 5  # between a node's appearing and our access to it
 
@@ -27,6 +28,7 @@ _UDEV_GRACE_S = 5  # between a node's appearing and our access to it
 class _Use(NamedTuple):
     group: Group
     primary: int | None
+    is_color: bool
 
 
 def _identity(group: Group, wanted: KernelDevice) -> Identity:
@@ -34,6 +36,8 @@ def _identity(group: Group, wanted: KernelDevice) -> Identity:
         is_linear = all(led.output.dac.ratio == 1 for led in group.config.leds)
         scale = "linear" if is_linear else "non-linear"
         return Identity(wanted.subsystem, wanted.name, group.scale.max_level, scale)
+    if wanted.key == "kernel_multicolor":
+        return Identity(wanted.subsystem, wanted.name, _COLOR_MAX, "multicolor")
     max_level = group.scale.max_level if wanted.primary is None else _COLOR_MAX
     return Identity(wanted.subsystem, wanted.name, max_level)
 
@@ -60,7 +64,7 @@ class KernelDevices:
 
     def _wanted(self) -> dict[Identity, _Use]:
         return {
-            _identity(group, wanted): _Use(group, wanted.primary)
+            _identity(group, wanted): _Use(group, wanted.primary, wanted.key in _COLOR_KEYS)
             for group in self._board.groups.values()
             for wanted in group.config.kernel_devices
         }
@@ -77,7 +81,7 @@ class KernelDevices:
             self._loop.remove_reader(self._devices[identity].fd)
             store.release(self._devices.pop(identity))
             self._released.add(identity.name)
-        in_color = {use.group.name for use in wanted.values() if use.primary is not None}
+        in_color = {use.group.name for use in wanted.values() if use.is_color}
         self._color_links = {
             name: self._color_links.get(name) or ColorLink(self._board, name) for name in in_color
         }
@@ -93,7 +97,7 @@ class KernelDevices:
     def _connect(self, device: Device, use: _Use) -> None:
         name = use.group.name
         take_request: Callable[[], None]
-        if use.primary is None:
+        if not use.is_color:
             link = LevelLink(self._board, name, device)
             self._level_links.setdefault(name, []).append(link)
             take_request = link.take_request
@@ -116,7 +120,7 @@ class KernelDevices:
             self._watch_nodes()  # first, so that no node can slip in between
         failed: dict[tuple[str, str | None], dict[str, None]] = {}
         for identity, use in missing.items():
-            level = use.group.confirmed.level if use.primary is None else 0
+            level = 0 if use.is_color else use.group.confirmed.level
             try:
                 device = self._devices[identity] = register(identity, level)
             except OSError as error:

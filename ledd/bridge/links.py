@@ -85,15 +85,21 @@ class LevelLink(Link):
 
 
 class ColorLink(Link):
-    """Shows the colour of three LEDs as a request, which lies over the group's own light."""
+    """Shows the colour of one or three LEDs as a request, which lies over the group's own light."""
 
     def __init__(self, board: Board, group_name: str) -> None:
         super().__init__(board, group_name)
         self._color = [0, 0, 0]
 
-    def take_request(self, device: Device, primary: int) -> None:
-        if device.take_request().level or device.level != self._color[primary]:
-            self._color[primary] = device.level
+    def take_request(self, device: Device, primary: int | None) -> None:
+        """With no primary, the device's level is the whole colour, as 0xRRGGBB."""
+        is_asked, color = device.take_request().level, self._color.copy()
+        if primary is None:
+            color = list(device.level.to_bytes(3))
+        else:
+            color[primary] = device.level
+        if is_asked or color != self._color:
+            self._color = color
             self._show()
 
     def restore(self) -> None:

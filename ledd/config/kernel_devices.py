@@ -1,4 +1,4 @@
-"""A group's keys that make it a device of the kernel: kernel_led, kernel_backlight, kernel_rgb."""
+"""A group's keys that make it a device of the kernel, such as kernel_led."""
 
 import re
 from collections.abc import Iterable, Iterator
@@ -34,6 +34,13 @@ def _devices(section: Section, group: GroupConfig) -> Iterator[KernelDevice]:
             section.complain("kernel_rgb", "needs a group with red, green and blue")
         for primary, color in enumerate(("red", "green", "blue")):
             yield KernelDevice("kernel_rgb", "leds", f"{name}:{color}:{group.function}", primary)
+    has_three = bool(name)
+    if name := _name(section, "kernel_multicolor", f"ledd:rgb:{group.function}", _LED_NAME):
+        if group.led_color != "rgb":
+            section.complain("kernel_multicolor", "needs a group with red, green and blue")
+        elif has_three:
+            section.complain("kernel_multicolor", "takes the place of kernel_rgb; give only one")
+        yield KernelDevice("kernel_multicolor", "leds", name)
 
 
 def read_kernel_devices(section: Section, group: GroupConfig) -> tuple[KernelDevice, ...]:

@@ -7,19 +7,27 @@
  *   poll          readable when someone in the kernel or in sysfs has asked for something
  *   read          struct bridge_request: the latest state, and what was asked; it never blocks
  *   later writes  struct bridge_report: what the light does now
+ *
+ * A multicolor LED asks for 0xRRGGBB as its level, and takes no report.
  */
 #include <linux/backlight.h>
 #include <linux/ctype.h>
+#include <linux/led-class-multicolor.h>
 #include <linux/leds.h>
 #include <linux/miscdevice.h>
 #include <linux/module.h>
 #include <linux/poll.h>
 #include <linux/slab.h>
 
-#define MAX_LEVEL 65535
+#define MAX_LEVEL 0xffffff
+#define MAX_PRIMARY 255U
+
+#ifndef LED_REJECT_NAME_CONFLICT /* older kernels rename the LED; ledd looks before it asks */
+#define LED_REJECT_NAME_CONFLICT 0
+#endif
 
 enum { POWER_ON = 0, POWER_OFF = 4 }; /* bl_power; the kernel's names vary with its version */
-enum { KIND_LED, KIND_LINEAR_BACKLIGHT, KIND_NON_LINEAR_BACKLIGHT };
+enum { KIND_LED, KIND_LINEAR_BACKLIGHT, KIND_NON_LINEAR_BACKLIGHT, KIND_MULTICOLOR };
 enum { ASKED_LEVEL = 1, ASKED_POWER = 2 };
 
 struct bridge_setup {
@@ -37,10 +45,11 @@ struct bridge_report {
 };
 
 struct bridge {
-	struct mutex write_lock; /* guards the four fields below */
+	struct mutex write_lock; /* guards the five fields below */
 	bool is_registered;
 	struct bridge_setup setup;
-	struct led_classdev led;
+	struct led_classdev_mc led; /* a plain LED uses only its led_cdev */
+	struct mc_subled primaries[3];
 	struct backlight_device *backlight; /* NULL for an LED */
 	spinlock_t lock; /* guards the two fields below; triggers take it in interrupts */
 	struct bridge_request state;
@@ -86,24 +95,64 @@ static bool take_report(struct bridge *bridge, const struct bridge_report *repor
 
 static void bridge_led_set(struct led_classdev *led, enum led_brightness level)
 {
-	ask(container_of(led, struct bridge, led), level, true);
+	ask(container_of(led, struct bridge, led.led_cdev), level, true);
 }
 
 static enum led_brightness bridge_led_get(struct led_classdev *led)
 {
-	return READ_ONCE(container_of(led, struct bridge, led)->state.level);
+	return READ_ONCE(container_of(led, struct bridge, led.led_cdev)->state.level);
 }
 
 static int register_led(struct bridge *bridge)
 {
-	bridge->led = (struct led_classdev){
+	bridge->led.led_cdev = (struct led_classdev){
 		.name = bridge->setup.name,
 		.max_brightness = bridge->setup.max_level,
 		.brightness_set = bridge_led_set,
 		.brightness_get = bridge_led_get,
-		.flags = IS_ENABLED(CONFIG_LEDS_BRIGHTNESS_HW_CHANGED) ? LED_BRIGHT_HW_CHANGED : 0,
+		.flags = LED_REJECT_NAME_CONFLICT |
+			 (IS_ENABLED(CONFIG_LEDS_BRIGHTNESS_HW_CHANGED) ? LED_BRIGHT_HW_CHANGED : 0),
 	};
-	return led_classdev_register(bridge_device.this_device, &bridge->led);
+	return led_classdev_register(bridge_device.this_device, &bridge->led.led_cdev);
+}
+
+static void bridge_multicolor_set(struct led_classdev *led, enum led_brightness level)
+{
+	struct bridge *bridge = container_of(led, struct bridge, led.led_cdev);
+	u32 color = 0;
+	int i;
+
+	/* The kernel puts no limit on multi_intensity. */
+	for (i = 0; i < ARRAY_SIZE(bridge->primaries); i++) {
+		u32 intensity = min(READ_ONCE(bridge->primaries[i].intensity), MAX_PRIMARY);
+
+		color = color << 8 | DIV_ROUND_CLOSEST(intensity * level, MAX_PRIMARY);
+	}
+	ask(bridge, color, true);
+}
+
+static int register_multicolor(struct bridge *bridge)
+{
+	static const int colors[] = { LED_COLOR_ID_RED, LED_COLOR_ID_GREEN, LED_COLOR_ID_BLUE };
+	int i;
+
+	if (!IS_ENABLED(CONFIG_LEDS_CLASS_MULTICOLOR))
+		return -EOPNOTSUPP;
+	if (bridge->setup.max_level != MAX_PRIMARY || bridge->setup.level)
+		return -EINVAL;
+	for (i = 0; i < ARRAY_SIZE(colors); i++) {
+		bridge->primaries[i].color_index = colors[i];
+		bridge->primaries[i].intensity = MAX_PRIMARY;
+	}
+	bridge->led.subled_info = bridge->primaries;
+	bridge->led.num_colors = ARRAY_SIZE(colors);
+	bridge->led.led_cdev = (struct led_classdev){
+		.name = bridge->setup.name,
+		.max_brightness = MAX_PRIMARY,
+		.brightness_set = bridge_multicolor_set,
+		.flags = LED_REJECT_NAME_CONFLICT,
+	};
+	return led_classdev_multicolor_register_ext(bridge_device.this_device, &bridge->led, NULL);
 }
 
 static int bridge_backlight_update(struct backlight_device *backlight)
@@ -191,10 +240,13 @@ static int write_setup(struct bridge *bridge, const char __user *data, size_t si
 		return -EFAULT;
 	if (!is_valid_name(setup->name, sizeof(setup->name)) || !setup->max_level ||
 	    setup->max_level > MAX_LEVEL || setup->level > setup->max_level ||
-	    setup->kind > KIND_NON_LINEAR_BACKLIGHT)
+	    setup->kind > KIND_MULTICOLOR)
 		return -EINVAL;
 	take_report(bridge, &(struct bridge_report){ setup->level, true, setup->level });
-	error = setup->kind == KIND_LED ? register_led(bridge) : register_backlight(bridge);
+	if (setup->kind == KIND_MULTICOLOR)
+		error = register_multicolor(bridge);
+	else
+		error = setup->kind == KIND_LED ? register_led(bridge) : register_backlight(bridge);
 	bridge->is_registered = !error;
 	return error;
 }
@@ -204,7 +256,7 @@ static int write_report(struct bridge *bridge, const char __user *data, size_t s
 	u32 max_level = bridge->setup.max_level;
 	struct bridge_report report;
 
-	if (size != sizeof(report))
+	if (size != sizeof(report) || bridge->setup.kind == KIND_MULTICOLOR)
 		return -EINVAL;
 	if (copy_from_user(&report, data, size))
 		return -EFAULT;
@@ -214,7 +266,7 @@ static int write_report(struct bridge *bridge, const char __user *data, size_t s
 	if (bridge->backlight)
 		report_to_backlight(bridge, &report);
 	else if (take_report(bridge, &report))
-		led_classdev_notify_brightness_hw_changed(&bridge->led, report.level);
+		led_classdev_notify_brightness_hw_changed(&bridge->led.led_cdev, report.level);
 	return 0;
 }
 
@@ -274,11 +326,13 @@ static int bridge_release(struct inode *inode, struct file *file)
 	if (bridge->backlight) {
 		backlight_device_unregister(bridge->backlight);
 	} else if (bridge->is_registered) {
+		struct led_classdev *led = &bridge->led.led_cdev;
+
 		/* Otherwise a trigger could be chosen just after the core has removed the last. */
-		mutex_lock(&bridge->led.led_access);
-		led_sysfs_disable(&bridge->led);
-		mutex_unlock(&bridge->led.led_access);
-		led_classdev_unregister(&bridge->led);
+		mutex_lock(&led->led_access);
+		led_sysfs_disable(led);
+		mutex_unlock(&led->led_access);
+		led_classdev_unregister(led);
 	}
 	kfree(bridge);
 	return 0;

@@ -152,6 +152,12 @@ def test_files_as_people_save_them_mean_the_same(load, content):
         ("default = 0", 'kernel_led = "../x"', ["device:colour:function"]),
         ("default = 0", f'kernel_led = "a:b:{"c" * 60}"', ["kernel_led", "63 characters"]),
         ("default = 0", "kernel_backlight = true", ['needs function = "backlight"']),
+        ("default = 0", "kernel_multicolor = true", ["kernel_multicolor", "red, green and blue"]),
+        (
+            "[groups.status]",
+            "[groups.status]\nkernel_rgb = true\nkernel_multicolor = true",
+            ["kernel_multicolor", "only one"],
+        ),
         ("default = 0", "kernel_rgb = true", ["kernel_rgb", "red, green and blue"]),
         ('"backlight"', '"backlight"\nkernel_backlight = "../x"', ["kernel_backlight", "letters"]),
         (

@@ -132,6 +132,30 @@ async def test_a_notification_lies_over_the_groups_light_and_is_not_saved(rig, b
     assert (rig.ma("keys:14"), rig.ma("keys:15")) == (approx(ltc3220_ma(12), abs=1e-4), 0)
 
 
+async def test_a_multicolor_led_takes_the_place_of_the_three(rig, bridge):
+    blue = await bridge.device("ledd:blue:status")
+    blue.ask(255)
+    await rig.reaches("keys:15", 20)
+    rig.config.write_text(BOARD.replace("kernel_rgb", "kernel_multicolor"))
+    await rig.manager.Reload()
+    led = await bridge.device("ledd:rgb:status")
+    assert led.setup == (255, 0, 3)
+    led.ask(0xFF8000)
+    await rig.reaches("keys:13", 20)
+    assert await rig.group("status").get("ActualColor", "Effect") == ("#ff8000", "notification")
+    assert (rig.ma("keys:15"), led.reports, blue.is_closed) == (0, [], True)
+
+
+@pytest.mark.parametrize("driver", ["ledd-bridge", "uleds"])
+async def test_an_led_whose_name_is_taken_is_not_registered(rig, kernel, driver):
+    (rig.dir / "sys/class/leds" / KEYPAD).mkdir(parents=True)
+    kernel.load(driver)
+    await rig.start()
+    await kernel.device("ledd::torch")
+    assert KEYPAD not in kernel.devices
+    assert "no kernel LED for keypad: another device has its name" in rig.log
+
+
 async def test_a_reload_replaces_only_a_device_whose_range_changed(rig, bridge):
     panel, keypad = await bridge.device("ledd-display"), await bridge.device(KEYPAD)
     text = BOARD.replace("default = 900", "default = 800")
