@@ -43,6 +43,7 @@ class Settings(NamedTuple):
     mock_directory: str | None
     state_directory: str | None
     trace: bool
+    polkit: bool
 
 
 class StartError(Exception):
@@ -106,7 +107,8 @@ class Daemon:
 
             extras.append(mock_interface(self._simulation.client))
         manager = manager_interface(self.reload)
-        publish(self._connection, self._board, manager, extras, session=self._settings.session)
+        session, polkit = self._settings.session, self._settings.polkit
+        publish(self._connection, self._board, manager, extras, session=session, polkit=polkit)
         [result] = await self._connection.call_bus(
             "RequestName", "su", names.BUS_NAME, _DO_NOT_QUEUE
         )

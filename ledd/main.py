@@ -16,6 +16,7 @@ def _parser() -> argparse.ArgumentParser:
     add = parser.add_argument
     add("--config", metavar="FILE", help=f"default {DEFAULT_PATH}; with --mock, the demo board")
     add("--session", action="store_true", help="use the session bus")
+    add("--no-polkit", action="store_true", help="trust the system bus's policy; see ledd(8)")
     add("--mock", action="store_true", help="simulate every chip, and open no device")
     add("--state-dir", metavar="DIR", help="where levels are saved; default $STATE_DIRECTORY")
     add("--trace", action="store_true", help="log each transfer with its fields decoded")
@@ -78,5 +79,6 @@ def main() -> int:
         arguments.mock_dir,
         _state_directory(arguments),
         arguments.trace,
+        not arguments.no_polkit,
     )
     return asyncio.run(serve(settings, config))

@@ -6,10 +6,11 @@ import logging
 import os
 import pwd
 from collections.abc import Callable
-from typing import Any, NamedTuple
-from weakref import WeakKeyDictionary
+from typing import Any, NamedTuple, NoReturn
+from weakref import WeakKeyDictionary, WeakSet
 
 from ..caller import Caller
+from ..errors import AccessDenied
 from .callers import bus_call, owner_rule, succeeded
 from .connection import Connection
 from .library import Message, Variant
@@ -19,6 +20,7 @@ _POLKIT = "org.freedesktop.PolicyKit1"
 _AUTHORITY, _AUTHORITY_PATH = f"{_POLKIT}.Authority", "/org/freedesktop/PolicyKit1/Authority"
 _CHANGED_RULE = f"type='signal',sender='{_POLKIT}',interface='{_AUTHORITY}',member='Changed'"
 _POLKIT_TIMEOUT_S = 5
+_NO_POLKIT_STEP = "install the package ledd-no-polkit, or run `make install POLKIT=no`"
 # On a session bus the daemon's own user is as good as root.
 _ADMINISTRATORS = 0, os.geteuid()
 
@@ -44,6 +46,41 @@ def _is_member(uid: int, gids: list[int] | None, group: str) -> bool:
         return grp.getgrnam(group).gr_gid in gids
     except KeyError:
         return False
+
+
+class BusAccess:
+    """For --no-polkit: the bus's policy has refused strangers, until one proves that it has not."""
+
+    def __init__(self, group: str) -> None:
+        self._group = group
+        self._members: WeakSet[Caller] = WeakSet()
+        self._trusts_bus = True
+
+    def check(self, caller: Caller, member: str, *, root_only: bool) -> None:
+        """Raises AccessDenied."""
+        if caller.uid is None:
+            if not self._trusts_bus:
+                raise AccessDenied("the sender left before the bus could say who it was")
+        elif is_administrator(caller):
+            return
+        elif root_only:
+            self._distrust(caller, f"only root may call {member}")
+        elif caller in self._members or _is_member(caller.uid, caller.gids, self._group):
+            self._members.add(caller)
+        else:
+            self._distrust(caller, f"this needs the group {self._group} or root")
+
+    def _distrust(self, caller: Caller, refusal: str) -> NoReturn:
+        if self._trusts_bus:
+            log.error(
+                "the bus let a call from user %s through, so it lacks the policy that --no-polkit "
+                "needs; until ledd restarts, every caller must wait for its reply. To put the "
+                "policy in place, %s",
+                caller.uid,
+                _NO_POLKIT_STEP,
+            )
+        self._trusts_bus = False
+        raise AccessDenied(refusal)
 
 
 class Access:
@@ -79,7 +116,10 @@ class Access:
             if not self._has_warned:  # nobody is left to read the error
                 log.warning(
                     "refused a call whose sender left before the bus could say who it was; "
-                    "a caller must wait for its reply (dbus-send: --print-reply)"
+                    "a caller must wait for its reply (dbus-send: --print-reply). To serve "
+                    "root and the group %s without that, %s",
+                    self._group,
+                    _NO_POLKIT_STEP,
                 )
             self._has_warned = True
             return self._refusal("")

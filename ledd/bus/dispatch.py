@@ -11,7 +11,7 @@ from ..caller import ANONYMOUS, Caller
 from ..errors import AccessDenied, CallError, Failed, InvalidArgs, LimitsExceeded
 from ..text import near_miss, quoted
 from . import standard
-from .access import Access, Verdict, is_administrator
+from .access import Access, BusAccess, Verdict, is_administrator
 from .callers import Callers
 from .connection import Connection
 from .interface import Method
@@ -32,7 +32,7 @@ class Dispatcher:
         objects: ObjectTree,
         new_call: Callable[[Caller, Done], object],
         on_left: Callable[[Caller], None],
-        access: Access | None,
+        access: Access | BusAccess | None,
     ) -> None:
         """`new_call` makes the first argument of each method and setter. With no `access`, whoever
         reaches the bus may make any call that is not root's."""
@@ -50,7 +50,7 @@ class Dispatcher:
 
     def _take_signal(self, message: Any) -> None:
         self._callers.take_signal(message)
-        if self._access:
+        if isinstance(self._access, Access):
             self._access.take_signal(message)
 
     def _end_throttle(self) -> None:
@@ -145,6 +145,10 @@ class Dispatcher:
         """False while polkit is being asked. Raises if the caller may not."""
         if caller.uid is None and caller.is_present:
             raise LimitsExceeded("the bus is too busy to say who is calling: try again")
+        if isinstance(self._access, BusAccess):
+            if not method.is_open:
+                self._access.check(caller, message.member, root_only=method.root_only)
+            return True
         # The bus policy says the same; this holds on a bus that lacks it.
         if method.root_only and not is_administrator(caller):
             raise AccessDenied(f"only root may call {message.member}")

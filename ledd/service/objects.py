@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from functools import partial
 
 from .. import names
-from ..bus.access import Access
+from ..bus.access import Access, BusAccess
 from ..bus.connection import Connection
 from ..bus.dispatch import Dispatcher
 from ..bus.interface import Interface
@@ -27,6 +27,7 @@ def publish(
     extras: Sequence[Interface],
     *,
     session: bool,
+    polkit: bool,
 ) -> None:
     """`extras` are further interfaces of every chip."""
     tree = ObjectTree(connection, Node(names.ROOT_PATH, board, [manager]))
@@ -51,5 +52,9 @@ def publish(
     board.events.chip_changed.connect(tree.announce)
     board.events.effect_ended.connect(effect_ended)
     board.events.fault.connect(fault)
-    access = None if session else Access(connection, _LIGHT_GROUP, _LIGHT_ACTION)
+    access: Access | BusAccess | None = None
+    if not session:
+        access = (
+            Access(connection, _LIGHT_GROUP, _LIGHT_ACTION) if polkit else BusAccess(_LIGHT_GROUP)
+        )
     Dispatcher(connection, tree, partial(Call, board.arbiter), board.arbiter.caller_left, access)

@@ -11,6 +11,7 @@ from dbus_next import Message
 from dbus_next._private.unmarshaller import Unmarshaller
 
 POLICY = Path(__file__).parents[2] / "dbus/org.ledd.Ledd1.conf"
+CLOSED_POLICY = POLICY.parent / "no-polkit" / POLICY.name
 NAME = "org.ledd.Ledd1"
 DBUS = "org.freedesktop.DBus"
 POLKIT = "org.freedesktop.PolicyKit1"
@@ -96,14 +97,14 @@ def _accounts(directory):
 
 
 @contextmanager
-def system_bus(directory):
+def system_bus(directory, policy=POLICY):
     """Listens on `directory`/bus, and gives the environment for a daemon on it."""
     address = f"unix:path={directory}/bus"
     config = ElementTree.fromstring(
         f"<busconfig><type>system</type><listen>{address}</listen></busconfig>"
     )
     config.extend(ElementTree.parse("/usr/share/dbus-1/system.conf").findall("policy"))
-    config.extend([*ElementTree.parse(POLICY).getroot(), *ElementTree.fromstring(_POLKIT_POLICY)])
+    config.extend([*ElementTree.parse(policy).getroot(), *ElementTree.fromstring(_POLKIT_POLICY)])
     (directory / "bus.conf").write_bytes(ElementTree.tostring(config))
     environment = {**os.environ, **_accounts(directory), "DBUS_SYSTEM_BUS_ADDRESS": address}
     command = ["dbus-daemon", f"--config-file={directory}/bus.conf", "--print-address"]

@@ -3,14 +3,14 @@
 import os
 import signal
 import tempfile
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 from types import SimpleNamespace
 from xml.etree import ElementTree
 
 import pytest
-from dbus_next import Message, MessageType, SignatureTree, Variant
-from system_bus import DBUS, NAME, POLICY, POLKIT, Client, system_bus
+from dbus_next import Message, MessageFlag, MessageType, SignatureTree, Variant
+from system_bus import CLOSED_POLICY, DBUS, NAME, POLICY, POLKIT, Client, system_bus
 
 from ledd.testing import processes
 
@@ -29,6 +29,7 @@ groups.flash = { leds = ["phone:cam"], function = "flash", max_ma = 100, flash_m
 READING = {"Ping", "GetMachineId", "Introspect", "GetManagedObjects", "Get", "GetAll"}
 READING |= {"LevelForPercent", "LevelForMilliamps"}
 ROOTS = {"Reload", "Reset", "SetPumpMode"}
+STEP = STATUS, f"{NAME}.Group", "StepLevels", "iu", [1, 0]
 
 
 def set_property(path, interface, name, value):
@@ -91,19 +92,32 @@ class Polkit:
         self.client.ask_bus("ReleaseName", "s", POLKIT)
 
 
-@pytest.fixture(scope="module")
-def service():
+@contextmanager
+def running(policy, *flags):
     # Other users cannot enter pytest's own temporary directories.
-    with tempfile.TemporaryDirectory() as name, system_bus(Path(name)) as environment:
+    with tempfile.TemporaryDirectory() as name, system_bus(Path(name), policy) as environment:
         os.chmod(name, 0o755)
         (board := Path(name, "board.toml")).write_text(BOARD)
         log = Path(name, "log")
-        daemon = processes.start_daemon(["--mock", "--config", str(board)], environment, str(log))
+        arguments = ["--mock", "--config", str(board), *flags]
+        daemon = processes.start_daemon(arguments, environment, str(log))
         try:
             yield SimpleNamespace(socket=f"{name}/bus", daemon=daemon, log=log)
         finally:
             processes.stop(daemon)
         assert "Traceback" not in log.read_text()
+
+
+@pytest.fixture(scope="module")
+def service(request):
+    with running(*getattr(request, "param", [POLICY])) as service:
+        yield service
+
+
+def without_polkit(policy):
+    return pytest.mark.parametrize(
+        "service", [(policy, "--no-polkit")], indirect=True, ids=[policy.parent.name]
+    )
 
 
 @pytest.fixture
@@ -227,20 +241,67 @@ def test_a_failure_or_silence_of_polkit_refuses_but_not_for_good(connect, root, 
     assert not polkit.decide(login, set_level(63), True).error_name
 
 
-def test_a_caller_that_left_unidentified_is_refused_and_logged(service, connect, root):
-    service.daemon.send_signal(signal.SIGSTOP)
-    try:
-        stranger = connect("stranger")
-        stranger.send(*set_level(63))
-        stranger.close()
-        while root.ask_bus("NameHasOwner", "s", stranger.name).body[0]:
-            pass
-    finally:
-        service.daemon.send_signal(signal.SIGCONT)
-    # The bus answers ledd's questions in order, so this one is settled after the stranger's.
-    connect("member").call(STATUS, f"{NAME}.Group", "LevelForPercent", "d", [1.0])
-    assert red_ma(root) == 0
-    assert "--print-reply" in service.log.read_text()
+@pytest.fixture
+def send_and_leave(service, connect, root):
+    """Each sender has gone before ledd sees its call. Gives the level afterwards."""
+
+    def send_and_leave(user, call=STEP, count=1):
+        service.daemon.send_signal(signal.SIGSTOP)
+        try:
+            for _ in range(count):
+                sender = connect(user)
+                sender.send(*call, flags=MessageFlag.NO_REPLY_EXPECTED)
+                sender.close()
+                while root.ask_bus("NameHasOwner", "s", sender.name).body[0]:
+                    pass
+        finally:
+            service.daemon.send_signal(signal.SIGCONT)
+        # The bus answers ledd's questions in order, so this caller is settled after the others.
+        return connect("member").call(*STEP[:-1], [0, 0]).body[0]
+
+    return send_and_leave
+
+
+def test_a_caller_that_left_unidentified_is_refused_and_logged(service, root, send_and_leave):
+    assert send_and_leave("stranger") == red_ma(root) == 0
+    assert "--print-reply" in (log := service.log.read_text()) and "ledd-no-polkit" in log
+
+
+@without_polkit(CLOSED_POLICY)
+@pytest.mark.parametrize(("user", "served"), [("stranger", 0), ("member", 50), ("root", 50)])
+def test_no_polkit_serves_root_and_members_that_do_not_wait(send_and_leave, user, served):
+    assert send_and_leave(user, count=50) == served
+
+
+@without_polkit(CLOSED_POLICY)
+def test_no_polkit_serves_roots_own_calls_only_to_root(root, send_and_leave):
+    root.call(*set_level(63))
+    for user, mode in ("member", "auto"), ("root", "2x"):
+        send_and_leave(user, (CHIP, f"{NAME}.Chip", "SetPumpMode", "s", ["2x"]))
+        assert root.get(CHIP, "Chip", "PumpMode") == mode
+
+
+@without_polkit(CLOSED_POLICY)
+def test_the_closed_policy_alone_gives_each_user_exactly_their_calls(service, connect, root):
+    to = root.ask_bus("GetNameOwner", "s", NAME).body[0]
+    refused, everything = refused_members(connect("stranger"), to)
+    assert refused == everything - READING
+    assert refused_members(connect("member"), to)[0] == ROOTS
+    assert refused_members(root, to)[0] == set()
+    assert "--no-polkit" not in service.log.read_text()  # so no refusal was ledd's
+
+
+@without_polkit(POLICY)
+def test_no_polkit_fails_closed_behind_the_open_policy(service, connect, root, send_and_leave):
+    stranger = connect("stranger")
+    assert not stranger.call(STATUS, f"{NAME}.Group", "LevelForPercent", "d", [1.0]).error_name
+    assert send_and_leave("member") == 1
+    for _ in range(2):
+        assert stranger.call(*set_level(63)).error_name == DENIED
+    [error] = [line for line in service.log.read_text().splitlines() if "error" in line]
+    assert "user 65534" in error and "ledd-no-polkit" in error
+    assert [send_and_leave(user) for user in ("stranger", "member", "root")] == [1, 1, 1]
+    assert connect("member").call(*STEP).body == [2]
 
 
 @pytest.mark.parametrize("user", ["stranger", "member"])
