@@ -115,3 +115,11 @@ def test_tab_completes_in_a_real_shell(leddctl, tmp_path, shell):
 def test_completion_is_quiet_without_a_daemon(alone):
     result = alone.run("__complete preview b")
     assert (result.stdout.split(), result.stderr) == (["blink", "breathe"], "")
+
+
+def test_the_help_has_examples_that_run_and_then_each_command_once(leddctl):
+    _, _, examples, *groups = leddctl("--help").split("\n\n")
+    assert len(examples.splitlines()) == 3
+    for line in examples.splitlines():
+        leddctl(line.removeprefix("  leddctl "))
+    assert sorted(re.findall(r"^  ([a-z-]+) ", "\n".join(groups[:-2]), re.M)) == sorted(COMMANDS)

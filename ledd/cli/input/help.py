@@ -16,6 +16,18 @@ _COLUMNS, _TERM_COLUMNS = 80, 22
 _FORMS = {None: "{}", "?": "[{}]", "*": "[{} ...]", "+": "{} ..."}
 _TWO_NAMES = r"[A-Za-z*][\w*?,-]* [A-Za-z*][\w*?,-]*|[0-9]+ [0-9]+"
 _LAST_VALUES = ("level", "color", "mode")  # with only two words, the second is meant as this
+_EXAMPLES = """
+  leddctl list
+  leddctl set display +10%
+  leddctl blink status --color red --repeat 3"""
+# Every command is here once.
+PURPOSES = {
+    "set the light": "set toggle color blank unblank",
+    "play effects": "fade blink breathe play flash hold stop",
+    "see what is going on": "list get status watch monitor",
+    "bring up a board": "init reload identify lamp-test registers reset clear-faults pump",
+    "try it without hardware": "demo sandbox preview inject-fault",
+}
 
 
 def _print_terms(heading: str, terms: Iterable[tuple[str, str]]) -> None:
@@ -48,7 +60,9 @@ def print_help(name: str | None, *, only_version: bool) -> None:
     elif not name:
         print("usage: leddctl [--session] [--json] COMMAND ...")
         print("\nControls the LEDs that ledd serves.")
-        _print_terms("commands", ((name, command.summary) for name, command in COMMANDS.items()))
+        print(_EXAMPLES)
+        for purpose, names in PURPOSES.items():
+            _print_terms(purpose, ((name, COMMANDS[name].summary) for name in names.split()))
         _print_arguments("options", (*GLOBAL_FLAGS, Argument("--version", "", "print the version")))
         print("\n`leddctl COMMAND --help` describes one. No hardware? Try `leddctl demo`.")
     else:
