@@ -1,3 +1,3 @@
 """ledd, an LED service for Linux. Only `ledd.testing` is public Python API."""
 
-__version__ = "1.0.0"
+__version__ = "1.1.0"

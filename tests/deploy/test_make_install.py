@@ -63,6 +63,7 @@ def test_install_and_uninstall_leave_the_board_file(tmp_path):
     check = [prefix / "bin/ledd", "--check", "--config", examples[0]]
     subprocess.run(check, cwd="/", check=True, capture_output=True)
     subprocess.run([prefix / "bin/leddctl", "--help"], cwd="/", check=True, capture_output=True)
+    assert (prefix / "bin/leddctl").read_bytes().startswith(b"\x7fELF")
 
     assert make("uninstall", *places).returncode == 0
     assert files_under(stage) == {"etc/ledd/ledd.toml"}
@@ -80,7 +81,24 @@ def test_files_go_where_systemd_and_the_bus_look(prefix, policy_dir, tmp_path):
 
 
 def test_the_debian_packages_have_ledds_version():
-    assert (CHECKOUT / "debian/changelog").read_text().startswith(f"ledd ({__version__}) ")
+    assert f"s/@VERSION@/{__version__}/" in make("--dry-run", "deb").stdout
+
+
+def test_the_flag_no_polkit_and_its_policy_come_and_go_together(tmp_path):
+    def installed(*choice):
+        assert make("install-system-files", f"DESTDIR={tmp_path}", *choice).returncode == 0
+        unit = (tmp_path / "usr/local/lib/systemd/system/ledd.service").read_text()
+        policy = (tmp_path / "etc/dbus-1/system.d/org.ledd.Ledd1.conf").read_text()
+        return "\nExecStart=/usr/local/bin/ledd --no-polkit\n" in unit, 'group="ledd"' in policy
+
+    assert installed() == (False, False)
+    assert installed("POLKIT=no") == (True, True)
+    assert installed() == (True, True)  # an upgrade
+    assert installed("POLKIT=yes") == (False, False)
+    assert (
+        "POLKIT must be yes or no"
+        in make("install-system-files", "POLKIT=0", f"DESTDIR={tmp_path}").stderr
+    )
 
 
 @pytest.mark.parametrize("goal", ["install", "uninstall"])

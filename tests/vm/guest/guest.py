@@ -16,6 +16,8 @@ KEYPAD = Path("/sys/class/leds/ledd:white:kbd_backlight")
 CHARGING = Path("/sys/class/leds/board:green:charging")
 UPOWER = ["org.freedesktop.UPower", "/org/freedesktop/UPower/KbdBacklight"]
 UPOWER += ["org.freedesktop.UPower.KbdBacklight"]
+DEBIAN = int(Path("/etc/debian_version").read_text().split(".")[0])
+APT = ("env", "DEBIAN_FRONTEND=noninteractive", "apt-get", "-y", "--no-install-recommends")
 TRACE = Path("/sys/kernel/tracing/trace")
 
 
@@ -35,6 +37,10 @@ def run(*command, **options):
     result = attempt(*command, **options)
     assert result.returncode == 0, f"{command}: {result.stdout[-2000:]}{result.stderr}"
     return result.stdout.strip()
+
+
+def apt(*arguments):
+    return run(*APT, *arguments, timeout_s=900)
 
 
 def wait_for(condition, what, timeout_s=60):

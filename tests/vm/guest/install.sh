@@ -25,6 +25,7 @@ UNIT
 systemctl enable --now board-devices
 
 # The clock wakes the guest from each suspend.
+mkdir -p /usr/lib/systemd/system-sleep
 cat > /usr/lib/systemd/system-sleep/wake <<'HOOK'
 #!/bin/sh
 echo 0 > /sys/class/rtc/rtc0/wakealarm
@@ -32,7 +33,7 @@ echo 0 > /sys/class/rtc/rtc0/wakealarm
 HOOK
 chmod +x /usr/lib/systemd/system-sleep/wake
 
-# Stand-ins for Debian's archive. Backports come later, as a user would have to ask for them.
+# Stand-ins for Debian's archive. Debian 12's backports come later, as a user must ask for them.
 rm -f /etc/apt/sources.list.d/*
 echo 'deb [trusted=yes] file:/srv/stable ./' > /etc/apt/sources.list
 apt-get update -qq
@@ -50,7 +51,7 @@ ledd --check
 systemctl start ledd
 usermod -aG ledd member
 setpriv --reuid=member --regid=member --init-groups leddctl set notice 4
-logged 'it needs gpiod 2: install python3-libgpiod'
+[ ! -d /srv/backports ] || logged 'it needs gpiod 2: install python3-libgpiod'
 logged ledd-dkms
 
 # The running service takes up the module as soon as it is there.
@@ -59,9 +60,11 @@ install_packages /job/debs/ledd-dkms_*.deb
 timeout 60 sh -c 'until test -e /sys/class/backlight/ledd-display; do sleep 1; done'
 test "$(systemctl show --value -p MainPID ledd)" = "$pid"
 
-echo 'deb [trusted=yes] file:/srv/backports ./' >> /etc/apt/sources.list
-apt-get update -qq
-install_packages python3-libgpiod
+if [ -d /srv/backports ]; then
+    echo 'deb [trusted=yes] file:/srv/backports ./' >> /etc/apt/sources.list
+    apt-get update -qq
+    install_packages python3-libgpiod
+fi
 
 # For the next boot: systemd-backlight has saved one level, and ledd saves another.
 leddctl set display 300

@@ -106,6 +106,8 @@ def test_only_root_administers():
 
 
 def test_leddctl_is_installed():
+    assert Path("/usr/bin/leddctl").read_bytes().startswith(b"\x7fELF")
+    assert run("leddctl", "get", "notice", user="stranger") == str(level("notice"))
     assert "keypad" in run("leddctl", "list", user="stranger")
 
 

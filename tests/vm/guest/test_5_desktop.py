@@ -9,6 +9,7 @@ from pathlib import Path
 import pytest
 from guest import (
     CHARGING,
+    DEBIAN,
     KEYPAD,
     LTC3209,
     LTC3220,
@@ -16,6 +17,7 @@ from guest import (
     PANEL,
     UPOWER,
     Trace,
+    attempt,
     call,
     get,
     kernel_level,
@@ -41,6 +43,14 @@ def wait_for_panel(trace, value):
     expected = [(0x18, value & 7), (0x19, value >> 3)]
     wait_for(lambda: trace.messages(MP3313)[-2:] == expected, f"level {value} on the chip")
     assert level("display") == kernel_level(PANEL, "actual_brightness") == value
+
+
+def feedback(event):
+    """It lasts until the process reads a line."""
+    bus = f"DBUS_SESSION_BUS_ADDRESS=unix:path=/run/user/{run('id', '-u', USER)}/bus"
+    as_user = ["setpriv", f"--reuid={USER}", f"--regid={USER}", "--init-groups", "env", bus]
+    fbcli = [*as_user, "fbcli", "--event", event, "--timeout", "0", "--watch", "120"]
+    return subprocess.Popen(fbcli, stdin=subprocess.PIPE, stdout=subprocess.DEVNULL)
 
 
 def test_brightnessctl_finds_the_panel_by_itself(trace):
@@ -185,10 +195,7 @@ def test_feedbackd_blinks_in_the_events_colour(seated, event, lit, mishap):
         return sum(before < 32 <= after for before, after in pairwise(values))
 
     trace = Trace()
-    bus = f"DBUS_SESSION_BUS_ADDRESS=unix:path=/run/user/{run('id', '-u', USER)}/bus"
-    as_user = ["setpriv", f"--reuid={USER}", f"--regid={USER}", "--init-groups", "env", bus]
-    fbcli = [*as_user, "fbcli", "--event", event, "--timeout", "0", "--watch", "120"]
-    with subprocess.Popen(fbcli, stdin=subprocess.PIPE, stdout=subprocess.DEVNULL) as client:
+    with feedback(event) as client:
         wait_for(lambda: peaks() >= 4, "four blinks")
         assert trace.values(LTC3220, GREEN) == [0]  # not even between two blinks
         assert level("status") == 12
@@ -197,6 +204,25 @@ def test_feedbackd_blinks_in_the_events_colour(seated, event, lit, mishap):
     assert trace.registers(LTC3220)[lit] == 0
     assert trace.values(LTC3220, RED + BLUE - lit) == []
     assert Path("/var/lib/ledd/levels.json").read_text() == saved
+
+
+@pytest.mark.skipif(DEBIAN < 13, reason="feedbackd 0.0.3 has no mixed colours")
+def test_feedbackd_shows_a_missed_call_in_cyan_on_a_multicolor_led(seated, board_file):
+    board_file.write_text(board_file.read_text().replace("kernel_rgb", "kernel_multicolor"))
+    set_level("status", 0)
+    restart()
+    wait_for(Path("/sys/class/leds/ledd:rgb:status").exists, "the LED")
+    run("udevadm", "settle")
+    attempt("pkill", "--exact", "feedbackd")  # it looks for LEDs only when it starts
+    with feedback("phone-missed-call") as client:
+        trace = Trace()
+        wait_for(lambda: len(trace.values(LTC3220, BLUE)) > 4, "the blink to begin")
+        trace = Trace()
+        wait_for(lambda: max(trace.values(LTC3220, BLUE), default=0) > 32, "a peak")
+        assert max(trace.values(LTC3220, GREEN)) > 32
+        assert trace.values(LTC3220, RED) == []
+        client.communicate(b"\n")
+    wait_for(lambda: get("group/status", "Group", "Effect") == "none", "the end")
 
 
 def test_logind_switches_the_torch_that_phosh_would_pick(seated):

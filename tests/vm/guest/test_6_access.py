@@ -1,7 +1,25 @@
 """Who may change light, with the real polkit and real logins."""
 
+from pathlib import Path
+
 import pytest
-from guest import LTC3220, Trace, attempt, level, run, set_level, wait_for
+from guest import (
+    DEBIAN,
+    LTC3220,
+    NAME,
+    ROOT,
+    Trace,
+    apt,
+    attempt,
+    call,
+    journal,
+    level,
+    run,
+    set_level,
+    target,
+    unit,
+    wait_for,
+)
 from logins import USER, Login
 
 # One connection, which sets a level for each line that it reads.
@@ -89,3 +107,47 @@ def test_without_polkit_only_root_and_the_group_may(trace, seated):
     assert trace.values(LTC3220, 5) == [26, 27]
     seated.run("leddctl", "set", "notice", 28)
     assert level("notice") == 28
+
+
+def test_debian_13_is_tried_with_the_other_bus():
+    bus = run("systemctl", "show", "--value", "-p", "Id", "dbus")
+    assert bus == {12: "dbus.service", 13: "dbus-broker.service"}[DEBIAN]
+
+
+def steps_served(user):
+    """Of 50 calls whose senders do not wait."""
+    set_level("notice", 0)
+    _, path, interface = target("group/notice", "Group")
+    by_dbus_send = f"dbus-send --system --type=method_call --dest={NAME} {path} "
+    by_dbus_send += f"{interface}.StepLevels int32:1 uint32:0"
+    by_busctl = f"busctl --expect-reply=no call {NAME} {path} {interface} StepLevels iu 1 0"
+    run("sh", "-ec", f"for _ in $(seq 25); do {by_dbus_send}; {by_busctl}; done", user=user)
+    # ledd settles callers in their order, so this comes last.
+    return int(call("group/notice", "Group", "StepLevels", "iu", 0, 0).split()[1])
+
+
+def test_the_package_no_polkit_serves_callers_that_do_not_wait(seated, report):
+    policy = Path("/usr/share/dbus-1/system.d/org.ledd.Ledd1.conf")
+    open_policy = policy.read_text()
+    apt("install", *Path("/job/debs").glob("ledd-no-polkit_*.deb"))
+    try:
+        assert "--no-polkit" in unit("ExecStart")
+        served = {user: steps_served(user) for user in ("stranger", "root", "member")}
+        report(f"Calls served of 50, with ledd-no-polkit: {served}")
+        assert served == {"stranger": 0, "root": 50, "member": 50}
+        assert "permission denied" in seated.attempt("leddctl", "set", "notice", 1)[1]
+
+        reload = ["dbus-send", "--system", "--type=method_call", f"--dest={NAME}", ROOT]
+        for user in "member", "root":
+            run(*reload, f"{NAME}.Manager.Reload", user=user)
+        wait_for(lambda: any("reloaded" in entry["MESSAGE"] for entry in journal()), "a reload")
+        assert sum("reloaded" in entry["MESSAGE"] for entry in journal()) == 1
+        assert journal("PRIORITY=3") == []
+
+        apt("install", "--reinstall", *Path("/job/debs").glob("ledd_*.deb"))
+        assert "--no-polkit" in unit("ExecStart") and policy.read_text() != open_policy
+    finally:
+        apt("remove", "ledd-no-polkit")
+    assert policy.read_text() == open_policy
+    assert "--no-polkit" not in run("ps", "-o", "args=", unit("MainPID"))
+    seated.run("leddctl", "set", "notice", 2)

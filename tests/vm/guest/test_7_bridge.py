@@ -13,11 +13,11 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import pytest
-from guest import PANEL, attempt, kernel_level, run, wait_for
+from guest import KEYPAD, PANEL, attempt, journal, kernel_level, run, wait_for
 
 DEVICE = "/dev/ledd-bridge"
 SOURCE = Path(__file__).parents[3] / "native/bridge"
-LED, LINEAR, NON_LINEAR = range(3)
+LED, LINEAR, NON_LINEAR, MULTICOLOR = range(4)
 ASKED_LEVEL, ASKED_POWER = 1, 2
 LAMP, SCREEN = Path("/sys/class/leds/test::lamp"), Path("/sys/class/backlight/test-screen")
 
@@ -76,8 +76,9 @@ def test_ledd_has_its_backlight():
 def test_refuses_a_bad_setup_and_then_takes_a_good_one():
     names = [b"", b".", b"..", b"a/b", b"a b", b"a\n", b"%n", b"caf\xe9", b"x" * 64]
     bad = [setup_of(name, kind=kind) for name in names for kind in (LED, LINEAR)]
-    bad += [setup_of(max_level=0), setup_of(max_level=65536), setup_of(max_level=2**32 - 1)]
-    bad += [setup_of(level=101), setup_of(kind=3), setup_of()[:-1], setup_of() + b"\0"]
+    bad += [setup_of(max_level=0), setup_of(max_level=2**24), setup_of(max_level=2**32 - 1)]
+    bad += [setup_of(level=101), setup_of(kind=4), setup_of()[:-1], setup_of() + b"\0"]
+    bad += [setup_of(kind=MULTICOLOR), setup_of(max_level=255, level=1, kind=MULTICOLOR)]
     with opened() as file:
         for setup in bad:
             with fails_with(errno.EINVAL):
@@ -127,6 +128,31 @@ def test_a_backlight_has_power_and_an_actual_level(kind, scale):
         report(file, 50, 1, 20)
         files = "brightness", "bl_power", "actual_brightness"
         assert [kernel_level(SCREEN, name) for name in files] == [50, 0, 20]
+
+
+def test_a_multicolor_led_asks_for_one_colour():
+    with opened(setup_of(max_level=255, kind=MULTICOLOR)) as file:
+        assert (LAMP / "multi_index").read_text().split() == ["red", "green", "blue"]
+        (LAMP / "brightness").write_text("255")
+        assert request(file) == (0xFFFFFF, 1, ASKED_LEVEL)
+        (LAMP / "multi_intensity").write_text("128 0 70000\n")
+        assert request(file) == (0x8000FF, 1, ASKED_LEVEL)
+        (LAMP / "brightness").write_text("51")
+        assert (request(file)[0], kernel_level(LAMP)) == (0x1A0033, 51)
+        with fails_with(errno.EINVAL):
+            report(file, 1)
+
+
+def test_an_led_whose_name_is_taken_is_refused_and_not_renamed(board_file):
+    with opened(setup_of()):
+        board_file.write_text(board_file.read_text().replace("board:green:charging", LAMP.name))
+        run("systemctl", "reload", "ledd")
+        warnings = [entry["MESSAGE"] for entry in journal("PRIORITY=4")]
+        assert "no kernel LED for charging: another device has its name" in warnings
+        if not os.uname().release.startswith("6.1."):
+            with opened() as file, fails_with(errno.EEXIST):
+                file.write(setup_of(KEYPAD.name.encode()))
+        assert not list(LAMP.parent.glob("*_1"))
 
 
 WRITER = """

@@ -1,4 +1,5 @@
 """Upgrade and removal; then `make install` with uleds, and the move back to the package.
+Last comes an upgrade from the earlier release.
 
 Each scenario goes on from the one before.
 """
@@ -8,14 +9,18 @@ import subprocess
 from pathlib import Path
 
 from guest import (
+    APT,
     BOARD_FILE,
     CHARGING,
     KEYPAD,
     LTC3220,
+    MP3313,
     PANEL,
     UPOWER,
     Trace,
+    apt,
     attempt,
+    get,
     journal,
     kernel_level,
     kill_and_await_restart,
@@ -34,11 +39,6 @@ BOARD = (Path(__file__).parent / "board.toml").read_text()
 SAVED = Path("/var/lib/ledd/levels.json")
 # Hides the rule that gives every LED to the group input.
 BRIGHTNESSCTL_RULE = Path("/etc/udev/rules.d/90-brightnessctl.rules")
-APT = ("env", "DEBIAN_FRONTEND=noninteractive", "apt-get", "-y", "--no-install-recommends")
-
-
-def apt(*arguments):
-    return run(*APT, *arguments, timeout_s=900)
 
 
 def test_an_upgrade_keeps_the_board_the_levels_and_the_devices(tmp_path):
@@ -80,6 +80,7 @@ def test_make_install_runs_with_neither_module():
 def test_make_install_lets_the_active_login_in(trace, seated):
     seated.run("/usr/local/bin/leddctl", "set", "notice", 43)
     assert trace.messages(LTC3220) == [(5, 43)]
+    assert Path("/usr/local/bin/leddctl").read_bytes().startswith(b"\x7fELF")
 
 
 def test_uleds_is_taken_up_when_it_appears():
@@ -166,3 +167,22 @@ def test_a_purge_takes_the_levels_but_not_the_board():
     apt("purge", "ledd")
     assert not SAVED.parent.exists()
     assert BOARD_FILE.read_text() == BOARD
+
+
+def test_an_upgrade_from_the_earlier_release_leaves_the_light_on():
+    apt("install", *Path("/job/earlier-debs").glob("*.deb"))
+    wait_for(PANEL.exists, "the earlier release's backlight")
+    run("leddctl", "set", "notice", 46, "display", 0x4D5)
+    assert get("", "Manager", "Version") == "1.0.0"
+    inode, trace = PANEL.stat().st_ino, Trace()
+
+    output = apt("install", PACKAGE, *PACKAGE.parent.glob("ledd-dkms_*.deb"))
+    assert "2 upgraded" in output
+    assert get("", "Manager", "Version") == PACKAGE.name.split("_")[1]
+    assert (level("notice"), level("display"), PANEL.stat().st_ino) == (46, 0x4D5, inode)
+    assert set(trace.values(LTC3220, 5)) == {46}
+    assert set(trace.values(MP3313, 0x19)) == {0x4D5 >> 3}
+    assert all(value for _, value in trace.pin_changes())
+    # The earlier module is still loaded, and still serves.
+    (KEYPAD / "brightness").write_text("12")
+    wait_for_keypad(trace, 12)

@@ -1,20 +1,25 @@
 #!/bin/sh
-# Runs inside the new root: the kernels, two modules that Debian leaves out, a small archive for
-# apt, and the job unit.
+# Runs inside the new root, of the suite $1: the kernels, two modules that Debian leaves out, a
+# small archive for apt, and the job unit.
 set -eu
+suite=$1
 
 printf 'MODULES=list\nRESUME=none\n' > /etc/initramfs-tools/conf.d/guest
 printf '%s\n' virtio_pci virtio_blk crc32c_generic ext4 >> /etc/initramfs-tools/modules
-# The signed 6.12 image and its metapackages can lag behind the only headers in the archive.
-newer=$(apt-cache pkgnames linux-headers-6.12. | grep '[0-9]-amd64$' | sort -V | tail -n 1)
-apt-get install -y -q --no-install-recommends xz-utils linux-image-amd64 linux-headers-amd64 \
-    "$newer" "linux-image-${newer#linux-headers-}-unsigned"
-release=$(basename /lib/modules/6.1.*)
+install_packages() { apt-get install -y -q --no-install-recommends "$@"; }
+install_packages xz-utils linux-image-amd64 linux-headers-amd64
+release=$(ls /lib/modules)
+series=$(echo "$release" | cut -d . -f 1,2)
+if [ "$suite" = bookworm ]; then
+    # The signed 6.12 image and its metapackages can lag behind the only headers in the archive.
+    newer=$(apt-cache pkgnames linux-headers-6.12. | grep '[0-9]-amd64$' | sort -V | tail -n 1)
+    install_packages "$newer" "linux-image-${newer#linux-headers-}-unsigned"
+fi
 
 work=$(mktemp -d)
 cd "$work"
-apt-get download -q linux-source-6.1
-dpkg-deb --fsys-tarfile linux-source-*.deb | tar -xO --wildcards '*/linux-source-6.1.tar.xz' |
+apt-get download -q "linux-source-$series"
+dpkg-deb --fsys-tarfile linux-source-*.deb | tar -xO --wildcards '*/linux-source-*.tar.xz' |
     tar -xJ --transform='s|.*/||' --wildcards '*/drivers/leds/uleds.c' \
         '*/drivers/gpio/gpio-sim.c' '*/drivers/gpio/gpiolib.h' '*/kernel/irq/irq_sim.c'
 # irq_to_desc is not exported to modules.
@@ -36,17 +41,18 @@ archive() {
     directory=/srv/$1
     shift
     mkdir -p "$directory/partial"
-    apt-get install -y -q --no-install-recommends --download-only \
-        -o Dir::Cache::archives="$directory" "$@"
+    install_packages --download-only -o Dir::Cache::archives="$directory" "$@"
     (cd "$directory" && dpkg-scanpackages . > Packages)
 }
 archive stable dkms python3-cffi-backend python3-dbus-next python3-jeepney python3-smbus2 \
     python3-libgpiod
-sed -n 's/ bookworm main$/ bookworm-backports main/p' /etc/apt/sources.list \
-    > /etc/apt/sources.list.d/backports.list
-apt-get update -q
-archive backports python3-libgpiod/bookworm-backports
-rm /etc/apt/sources.list.d/backports.list
+if [ "$suite" = bookworm ]; then
+    sed -n 's/ bookworm main$/ bookworm-backports main/p' /etc/apt/sources.list \
+        > /etc/apt/sources.list.d/backports.list
+    apt-get update -q
+    archive backports python3-libgpiod/bookworm-backports
+    rm /etc/apt/sources.list.d/backports.list
+fi
 
 echo guest > /etc/hostname
 echo '/dev/vda / ext4 defaults 0 0' > /etc/fstab
