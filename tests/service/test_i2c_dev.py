@@ -133,7 +133,7 @@ import enum, os, sys, types
 from ledd.mock.client import BoardClient
 Direction, Value = enum.Enum("Direction", "OUTPUT"), enum.Enum("Value", "INACTIVE ACTIVE")
 sys.modules["gpiod.line"] = sys.modules[__name__]
-LineSettings = types.SimpleNamespace
+__version__, LineSettings = "2.0.2", types.SimpleNamespace
 def request_lines(path, lines, consumer):
     os.stat(os.environ["LEDD_TEST_ROOT"] + path)
     board = BoardClient(os.environ["FAKE_I2C_BOARD"])
