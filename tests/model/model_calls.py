@@ -120,8 +120,7 @@ class Calls:
 
     def toggle(self):
         name = self.group()
-        is_covered = any(layer.priority for layer in self._reference.groups[name].layers)
-        if is_covered or self._reference.is_lit(name) is None:
+        if self._reference.is_lit(name) is None:
             return self.step()
         return Call(name, "Toggle", (0,), {}, lambda r, _: r.toggle(name))
 
@@ -148,6 +147,7 @@ class Calls:
             "timeout_ms": dice.choice(timeouts_ms),
             "color": name and LAMPS[name].is_rgb and self._chance(0.4) and dice.choice(COLORS),
             "tag": ENDINGS and self._chance(0.4) and dice.choice(TAGS),
+            "fade_out_ms": ENDINGS and priority and self._chance(0.3) and HOUR_MS,
         }
         return {key: value for key, value in options.items() if value}
 

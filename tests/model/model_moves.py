@@ -80,6 +80,7 @@ class Story:
         move = self.rest_or_wake if wakes else self._moves()
         self._keep_time()
         before, since = {name: self.reference.lights(name) for name in LAMPS}, now_ns()
+        self.reference.move_on()
         is_one_change = await move()
         await self.agree()
         for name, lamp in LAMPS.items() if is_one_change else ():
@@ -164,11 +165,7 @@ class Story:
             await self.logind.announce(False, event)
             await self.logind.has_locks(1)
         self.reference.wake(after_ms)
-        await self._until_awake()
         return True
-
-    async def _until_awake(self):
-        await self.rig.manager.SetMany({})
 
     async def _load(self):
         self.rig.config.write_text(board_file(self.budgets_ma, self.marked))
@@ -184,7 +181,7 @@ class Story:
         self.told.append(f"a reload that changes {changed or 'no group'}, to {self.budgets_ma} mA")
         await self._load()
         for name in changed:
-            self.reference.change_by_reload(name)
+            self.reference.clear(name)
         return True
 
     async def leave(self):

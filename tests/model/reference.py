@@ -5,11 +5,13 @@ Its clock moves only in sleep. The effects last hours, so the real time that pas
 list of lights or a span of levels."""
 
 from dataclasses import dataclass, field
+from itertools import compress, product
 from math import ceil, floor, inf
 from typing import NamedTuple
 
 WHITE = (255, 255, 255)
 BRIEF_MS = 1000  # what ends sooner than this is over by the time that a check passes
+MOST_LEVELS = 100
 ENDINGS = False
 
 
@@ -82,6 +84,7 @@ class Layer:
     origin: Light = DARK
     blends: frozenset = frozenset()  # the colours that a fade passes through
     is_leaving: bool = False  # its request has ended, and it fades out from `origin`
+    is_certain: bool = True
 
     @property
     def cycle_ms(self):
@@ -114,6 +117,10 @@ class Layer:
         elapsed_ms = now_ms - self.start_ms
         if not self.moves(now_ms):
             return Light(exactly(self.target), self.palette(default))
+        if self.is_leaving:  # towards any level, and no further than the slack allows
+            moved = ceil(MOST_LEVELS * (elapsed_ms + slack_ms) / self.ms)
+            low, high = self.origin.level
+            return Light(Span(max(low - moved, 0), high + moved), self.blends)
         if not self.steps:
             shares = elapsed_ms / self.ms, (elapsed_ms + slack_ms) / self.ms
             first = Span(*(level or min(self.target, 1) for level in self.origin.level))
@@ -139,7 +146,19 @@ class Layer:
         light = self.light(now_ms, slack_ms, default)
         if self.steps:
             return Light(exactly(min(self.levels)), self.palette(default))
-        return light._replace(level=Span(min(light.level.low, self.target), light.level.high))
+        lowest = 0 if self.is_leaving else min(light.level.low, self.target)
+        return light._replace(level=Span(lowest, light.level.high))
+
+    def at_rest(self, now_ms, slack_ms, default):
+        """The most that it shows, or lets through, in sleep."""
+        if self.steps:
+            return Light(exactly(max(self.levels)), self.palette(default))
+        light = self.as_a_limit(now_ms, slack_ms, default)
+        return (
+            light
+            if self.is_leaving
+            else light._replace(level=lesser(light.level, exactly(self.target)))
+        )
 
 
 @dataclass
@@ -180,15 +199,17 @@ class Reference:
         group, lamp = self.groups[name], self.lamps[name]
         if not group.enabled or self.power == "Shutdown":
             return [DARK]
-        if self.power == "Sleep":
-            return [DARK] if lamp.is_dark_in_sleep else self._asleep(name, group.layers)
-        return self._awake(group, group.layers)
+        if self.power == "on":
+            return [x for stack in _stacks(group.layers) for x in self._awake(group, stack)]
+        if lamp.is_dark_in_sleep:
+            return [DARK]
+        return [x for stack in _stacks(group.layers) for x in self._asleep(name, stack)]
 
-    def where(self, name, priority):
+    def where(self, name, priority=255):
         """Where the light would be, awake and with nothing above this priority."""
         group = self.groups[name]
-        lights = self._awake(group, [x for x in group.layers if x.priority <= priority])
-        return _any_of(lights)
+        stacks = _stacks([layer for layer in group.layers if layer.priority <= priority])
+        return _any_of([light for stack in stacks for light in self._awake(group, stack)])
 
     def _awake(self, group, layers):
         count = next((n for n, x in enumerate(layers, 1) if not x.at_most), len(layers))
@@ -204,25 +225,28 @@ class Reference:
         return lights
 
     def _asleep(self, name, layers):
+        """What needs the processor is not shown, and only holds down what lies beneath it."""
         group = self.groups[name]
         own = frozenset([group.color])
         if not layers:
             return [Light(group.level, own)]
         layer, beneath = layers[0], self._asleep(name, layers[1:])
-        is_timed = layer.timeout_ms or (layer.repeat and layer.steps)
-        if not ENDINGS and (is_timed or (layer.at_most and layer.steps)):
-            return beneath
-        if layer.at_most or is_timed:
-            rest = exactly(0 if layer.steps and not layer.at_most else min(layer.levels))
-            return [
-                Light(lesser(rest, level), layer.palette(colors) | (colors if is_timed else set()))
-                for level, colors in beneath
-            ]
-        if not layer.steps:
-            return [Light(exactly(layer.target), layer.palette(own))]
-        if self.lamps[name].blinks_in_sleep:
-            return [DARK, Light(exactly(max(layer.levels)), layer.palette(own))]
-        return beneath
+        rest = layer.at_rest(self.now_ms, self.slack_ms, own)
+        is_timed = layer.timeout_ms or layer.repeat or layer.is_leaving
+        has_timer = self.lamps[name].blinks_in_sleep
+        if not (layer.at_most or is_timed or (layer.steps and not has_timer)):
+            return [rest, DARK] if layer.steps else [rest]
+        lights = []
+        for level, colors in beneath:
+            level, its = lesser(rest.level, level), layer.palette(colors) | layer.blends
+            if not layer.at_most or is_timed:
+                its = colors | rest.colors
+            if len(its | colors) > 1:  # three LEDs may have to share the current of one
+                level = Span(level.low // 3, level.high)
+            lights.append(Light(level, its))
+        if layer.at_most and layer.steps:
+            lights += [Light(lesser(exactly(min(layer.levels)), x.level), x.colors) for x in lights]
+        return lights
 
     def may_blink(self, device):
         """Whether its light may change while a check looks at it."""
@@ -243,7 +267,7 @@ class Reference:
         possibly = surely.copy()
         for layer in group.layers:
             peak = exactly(max(*layer.levels, layer.origin.level.high))
-            if layer.at_most:
+            if layer.at_most or layer.is_leaving:
                 possibly.append(Light(peak, every_color))
             elif layer.steps:
                 steps = [
@@ -271,16 +295,19 @@ class Reference:
         self.set_level(name, Span(*ends))
 
     def is_lit(self, name):
-        """As `Toggle` judges it; None where a ramp is too near to dark to say."""
+        """As `Toggle` judges it, with one user. None where it takes more than the manual to say."""
         group = self.groups[name]
-        if not group.enabled or (group.own_layer and group.own_layer.steps):
-            return group.enabled
-        level = self.where(name, 0).level if ENDINGS else group.level
-        return None if level.high and not level.low else bool(level.low)
+        if any(not max(x.levels) or x.is_leaving for x in group.layers if x.priority):
+            return None
+        if any(layer.steps for layer in group.layers):
+            return group.enabled if group.layers[0].steps and not group.layers[0].at_most else None
+        level = self.where(name).level
+        return None if level.high and not level.low else group.enabled and bool(level.low)
 
     def toggle(self, name):
         group = self.groups[name]
         if self.is_lit(name):
+            self.end("stopped", self.ids([name], at_most=False) - self.ids([name], priority=0))
             self.set_level(name, exactly(0))
         else:
             group.enabled = True
@@ -331,16 +358,51 @@ class Reference:
         self.end("stopped", ids)
 
     def end(self, reason, ids):
-        for group in self.groups.values():
-            group.layers = [layer for layer in group.layers if layer.id not in ids]
-        self.ended |= {id: {reason} for id in ids}
+        self._remove(reason, lambda layer: layer.id in ids)
 
     def _expire(self, time_ms):
+        self._remove("finished", lambda layer: layer.end_ms <= time_ms)
+
+    def _remove(self, reason, is_over):
         """Each part ends by itself, and the id ends with the last."""
         before = self.ids()
+        for name, group in self.groups.items():
+            layers = []
+            for layer in group.layers:
+                if not is_over(layer):
+                    layers.append(layer)
+                elif layer.fade_out_ms and reason != "replaced":
+                    layers.append(self._fade_out(name, layer, reason))
+            group.layers = layers
+        self.ended |= {id: {reason} for id in before - self.ids()}
+
+    def _fade_out(self, name, layer, reason):
+        group, origin = self.groups[name], self.where(name, layer.priority)
+        shows = layer is group.layers[0] and group.enabled and self.power == "on"
+        if not shows:
+            its = layer.light(self.now_ms, self.slack_ms, origin.colors | {group.color})
+            origin = _any_of([origin, its, self.where(name)])
+        own = frozenset([group.color])
+        return Layer(
+            "fade",
+            id=-1,
+            priority=layer.priority,
+            at_most=layer.at_most,
+            target=max(layer.levels),
+            ms=layer.fade_out_ms,
+            timeout_ms=layer.fade_out_ms,
+            start_ms=self.now_ms,
+            origin=origin,
+            blends=own.union(origin.colors, *(x.palette(own) | x.blends for x in group.layers)),
+            is_leaving=True,
+            is_certain=shows and reason != "failed" and len(self.ids([name])) == len(group.layers),
+        )
+
+    def move_on(self):
+        """The manual does not say which later calls cut a fade-out short."""
         for group in self.groups.values():
-            group.layers = [layer for layer in group.layers if layer.end_ms > time_ms]
-        self.ended |= {id: {"finished"} for id in before - self.ids()}
+            for layer in group.layers:
+                layer.is_certain = not layer.is_leaving
 
     def lose(self, device, failed):
         """It went offline. Endless requests stay, and the others may be among the `failed`."""
@@ -349,16 +411,32 @@ class Reference:
                 timed = {x.id for x in self.groups[name].requests if x.end_ms < inf}
                 self.end("failed", timed & failed)
 
-    def change_by_reload(self, name):
-        self.stop({layer.id for layer in self.groups[name].requests})
+    def clear(self, name):
+        """As a reload does to a group that it changes."""
+        self.stop(self.ids([name]))
+        self.groups[name].layers.clear()
 
     def rest(self, event):
         self.power = event
+        for name, lamp in self.lamps.items():
+            if lamp.is_torch and event == "Sleep":
+                self.clear(name)
+                self.groups[name].move_to(exactly(0))
 
     def wake(self, after_ms):
+        """What ended in sleep has no fade-out: waking makes no more light than there was."""
         self.power = "on"
         self.now_ms += after_ms
+        for group in self.groups.values():
+            for layer in group.layers:
+                layer.fade_out_ms *= layer.end_ms > self.now_ms
         self._expire(self.now_ms)
+
+
+def _stacks(layers):
+    """With and without each layer that may be there."""
+    choices = product(*([True] if layer.is_certain else [True, False] for layer in layers))
+    return [list(compress(layers, choice)) for choice in choices]
 
 
 def _any_of(lights):
