@@ -100,7 +100,9 @@ class Connection:
     @classmethod
     async def open(cls, *, session: bool, address: str | None = None) -> "Connection":
         """Raises BusError."""
-        bus = await library_bus(session=session, address=address)
+        # dbus-broker puts a descriptor into a caller's credentials, and drops a connection that
+        # takes none. The stream never asks for them, so the kernel closes them.
+        bus = await library_bus(session=session, address=address, unix_fds=True)
         loop = asyncio.get_running_loop()
         loop.remove_reader(bus._fd)
         loop.remove_writer(bus._fd)
