@@ -185,10 +185,11 @@ class Scene:
         await self.check_recovery()
 
     async def reload(self):
+        """It brings `refresh_ms`, for nothing else tells of an LTC chip that lost power."""
         await self.strobe()
         self.strike()
         self.rig.config.write_text(
-            board_file(self.family, ", use_timers = false", ", restore = false")
+            board_file(self.family, ", refresh_ms = 200", ", restore = false")
         )
         await self.rig.manager.Reload()
         await self.check_recovery()
