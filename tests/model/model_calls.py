@@ -51,6 +51,7 @@ class Calls:
                 self.absolute: 5,
                 self.fade: 6,
                 self.loop: 5,
+                self.limit: 3,
                 self.pattern: 0.5,
                 self.stop: 3,
                 self.step: 1,
@@ -163,16 +164,16 @@ class Calls:
 
         return Call(name, member, arguments, sent, apply, caller)
 
-    def fade(self, name=None, *, is_absolute=False):
+    def fade(self, name=None, *, is_absolute=False, **given):
         name = name or self.group()
         level, ms = self._level(name), 0 if is_absolute or self._chance(0.3) else self._hours()
-        options = self._options(name, may_be_brief=not is_absolute)
+        options = self._options(name, may_be_brief=not is_absolute) | given
         part = {"kind": "fade", "target": level, "ms": ms}
         return self._request(name, "FadeTo", (level, ms), options, {name: part})
 
-    def loop(self, name=None, *, is_absolute=False):
+    def loop(self, name=None, *, is_absolute=False, **given):
         name = name or self.group()
-        options = self._options(name, may_be_brief=not is_absolute)
+        options = self._options(name, may_be_brief=not is_absolute) | given
         peak, other, ms = self._level(name) or 1, self._level(name), self._hours()
         member = self._dice.choice(
             ["Blink", "Breathe", "Play"] + ["PlayColors"] * 2 * LAMPS[name].is_rgb
@@ -195,6 +196,13 @@ class Calls:
             arguments = ([[hex_color(c) if c else "", level, ms] for level, ms, c in steps],)
         part = {"kind": "pattern" if "Play" in member else member.lower(), "steps": tuple(steps)}
         return self._request(name, member, arguments, options, {name: part}, brightness=peak)
+
+    def limit(self):
+        """An effect with `at_most` over one that moves, which is where most can go wrong."""
+        groups, now_ms = self._reference.groups, self._reference.now_ms
+        moving = [name for name, x in groups.items() if x.layers and x.layers[0].moves(now_ms)]
+        make = self._dice.choice([self.fade, self.loop])
+        return make(self._dice.choice(moving), priority=9, at_most=True) if moving else make()
 
     def pattern(self):
         name = self._dice.choice(list(PATTERNS))

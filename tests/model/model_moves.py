@@ -4,11 +4,12 @@ import asyncio
 import time
 from collections import defaultdict
 from copy import deepcopy
+from functools import partial
 
 from model_board import DEVICES, HOUR_MS, LAMPS, board_file
 from model_calls import Calls, weighted
 from model_checks import check_budget, check_endings, check_group, check_no_detour, properties
-from reference import BRIEF_MS, Reference, exactly
+from reference import BRIEF_MS, Reference
 from support.logind import longer_than_the_uptime_s
 from support.rig import now_ns
 
@@ -69,15 +70,22 @@ class Story:
         rig.client.signals.clear()
         await self.agree()
 
+    async def last_night(self):
+        """Whatever has piled up meets a sleep that is longer than the uptime."""
+        if self.reference.power != "on":
+            await self.move(self.wake)
+        await self.move(partial(self.rest, "Sleep"))
+        await self.move(partial(self.wake, is_long=True))
+
     async def finish(self):
         if self.reference.power != "on":
-            await self.rest_or_wake()
+            await self.wake()
         for client in self.clients:
             client.close()
 
-    async def move(self):
+    async def move(self, move=None):
         wakes = self.reference.power != "on" and self.dice.random() < 0.2
-        move = self.rest_or_wake if wakes else self._moves()
+        move = move or (self.wake if wakes else self._moves())
         self._keep_time()
         before, since = {name: self.reference.lights(name) for name in LAMPS}, now_ns()
         self.reference.move_on()
@@ -102,21 +110,21 @@ class Story:
         while True:
             shown = await properties(self.rig)
             try:
-                self._compare(shown)
-                break
+                return self._compare(shown)
             except AssertionError:
                 if time.monotonic() > deadline:
                     raise
             await asyncio.sleep(0.005)
-        for name, group in self.reference.groups.items():
-            group.level = exactly(shown[f"group/{name}"]["Brightness"])
 
     def _compare(self, shown):
         self._keep_time()
         self._take_signals()
         for name, lamp in LAMPS.items():
             codes = [seen[-1] for seen in lamp.codes_seen(self.rig, now_ns())]
-            check_group(self.reference, name, shown[f"group/{name}"], codes)
+            group = shown[f"group/{name}"]
+            color = tuple(bytes.fromhex(group.get("Color", "#ffffff")[1:]))
+            self.reference.groups[name].learn(group["Brightness"], color)
+            check_group(self.reference, name, group, codes)
         check_endings(self.reference, self.endings)
         for device, budget_ma in self.budgets_ma.items():
             is_steady = not self.reference.may_blink(device)
@@ -146,17 +154,22 @@ class Story:
         return not is_brief
 
     async def rest_or_wake(self):
+        if self.reference.power != "on":
+            return await self.wake()
+        return await self.rest(self.dice.choice(["Sleep"] * 5 + ["Shutdown"]))
+
+    async def rest(self, event):
+        self.told.append(f"PrepareFor{event}")
+        await self.logind.announce(True, event)
+        await self.logind.has_locks(0)
+        self.reference.rest(event)
+        return True
+
+    async def wake(self, *, is_long=False):
         event = self.reference.power
-        if event == "on":
-            event = self.dice.choice(["Sleep"] * 5 + ["Shutdown"])
-            self.told.append(f"PrepareFor{event}")
-            await self.logind.announce(True, event)
-            await self.logind.has_locks(0)
-            self.reference.rest(event)
-            return True
         # Effects turn on whole hours. The odd minute keeps each check away from such a turn.
         days = longer_than_the_uptime_s() // 86_400 + 1
-        hours = self.dice.choice([1, 3, 24 * days])
+        hours = 24 * days if is_long else self.dice.choice([1, 1, 3, 24 * days])
         after_ms = hours * HOUR_MS + 60_000 if event == "Sleep" else 0
         self.told.append(f"the end of {event}, after {after_ms // 60_000} min")
         if event == "Sleep":

@@ -167,6 +167,7 @@ class Group:
     color: tuple = WHITE
     enabled: bool = True
     last_lit: Span | None = None
+    stopped_between: frozenset = frozenset()  # the colours of a fade that `Stop` has just left
     layers: list = field(default_factory=list)  # the winner first
 
     @property
@@ -176,6 +177,14 @@ class Group:
     @property
     def requests(self):
         return [layer for layer in self.layers if not layer.is_leaving]
+
+    def learn(self, level, color):
+        """Where a span was allowed, what follows builds on the daemon's choice."""
+        if self.level.holds(level):
+            self.level = exactly(level)
+        shares = zip(color, *self.stopped_between, strict=True)
+        if self.stopped_between and all(min(ends) <= n <= max(ends) for n, *ends in shares):
+            self.color, self.stopped_between = color, frozenset()
 
     def move_to(self, level):
         if self.level.high and not level.low:
@@ -355,6 +364,7 @@ class Reference:
             layer = group.own_layer
             if layer and layer.id in ids and not layer.steps:
                 group.move_to(self.where(name, 0).level)
+                group.stopped_between = layer.blends
         self.end("stopped", ids)
 
     def end(self, reason, ids):

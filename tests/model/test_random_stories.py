@@ -26,6 +26,7 @@ async def test_the_light_and_the_properties_agree_with_the_reference(start_with_
             with suppress(Undecided):
                 for _ in range(MOVES):
                     await story.move()
+                await story.last_night()
             await story.finish()
         except Exception as error:
             error.add_note("\n".join([f"Story {number}:", *story.told]))
