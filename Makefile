@@ -48,6 +48,7 @@ lint: $(VENV)/dev.stamp
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+	$(MAKE) -C tests/native one-way
 
 fuzz: packages-fuzz
 	$(MAKE) -C tests/native fuzz
@@ -87,7 +88,7 @@ $(PACKAGE_JOBS):
 	@$(SYSTEM_PACKAGES) $(@:packages-%=%)
 
 # The directory is listed too, so that removing a file counts as a change.
-BUILD_INPUTS := setup.py pyproject.toml native $(wildcard native/*.[ch] native/guard native/guard/*)
+BUILD_INPUTS := setup.py pyproject.toml native $(wildcard native/*.[ch] $(foreach d,guard i2c kernel,native/$(d) native/$(d)/*))
 
 $(BIN)/pip: | packages-build
 	$(PYTHON) -m venv $(VENV)

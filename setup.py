@@ -12,6 +12,7 @@ from setuptools import setup
 from setuptools.command.build_ext import build_ext
 
 NATIVE = Path("native")
+CORE = "*.c", "i2c/*.c", "kernel/*.c"
 MODULE = "ledd.engine._native"
 C_FLAGS = ["-std=gnu11", "-pthread", "-Wall", "-Wextra"]
 C_FLAGS += ["-Werror"] if os.environ.get("LEDD_WERROR") == "1" else []
@@ -25,8 +26,8 @@ def native_module() -> FFI:
     ffi.set_source(
         MODULE,
         '#include "ledd.h"',
-        sources=sorted(map(str, NATIVE.glob("*.c"))),
-        depends=sorted(map(str, NATIVE.glob("*.h"))),
+        sources=sorted(str(path) for part in CORE for path in NATIVE.glob(part)),
+        depends=sorted(map(str, NATIVE.rglob("*.h"))),
         include_dirs=[str(NATIVE)],
         # Calls between the core's files are then direct, and may be inlined within a file.
         extra_compile_args=[*C_FLAGS, "-fvisibility=hidden"],
@@ -43,7 +44,7 @@ class BuildWithGuard(build_ext):
         compiler = os.environ.get("CC") or sysconfig.get_config_var("CC")
         flags = " ".join(os.environ.get(name, "") for name in ("CPPFLAGS", "CFLAGS", "LDFLAGS"))
         program = Path(self.get_ext_fullpath(MODULE)).with_name("ledd-guard")
-        sources = NATIVE / "guard" / "guard.c", NATIVE / "transport.c"
+        sources = NATIVE / "guard" / "guard.c", NATIVE / "i2c" / "transport.c"
         command = [*shlex.split(f"{compiler} -O2 {flags}"), *C_FLAGS, f"-I{NATIVE}"]
         subprocess.run([*command, "-o", program, *sources], check=True)
 

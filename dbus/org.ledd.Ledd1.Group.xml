@@ -24,7 +24,8 @@
       <arg name="ms" type="u" direction="in"/>
       <arg name="brightness" type="u" direction="out"/>
     </method>
-    <!-- Goes dark, or back to the last lit level. Returns the new Brightness. -->
+    <!-- Goes dark, or back to the last lit level, by where the light is and with the caller's own
+         requests. Returns the new Brightness. -->
     <method name="Toggle">
       <arg name="ms" type="u" direction="in"/>
       <arg name="brightness" type="u" direction="out"/>
@@ -56,6 +57,10 @@
          stays where it is. -->
     <method name="Stop">
       <arg name="id" type="u" direction="in"/>
+    </method>
+    <!-- Ends the requests on this group that have this tag, and that the caller may stop. -->
+    <method name="StopTag">
+      <arg name="tag" type="s" direction="in"/>
     </method>
     <!-- The level that setting Percent to this would give. Changes nothing. -->
     <method name="LevelForPercent">
@@ -131,6 +136,20 @@
     <!-- The ids of the live requests that last until they are stopped. -->
     <property name="Endless" type="au" access="read">
       <annotation name="org.qtproject.QtDBus.QtTypeName" value="QList&lt;uint&gt;"/>
+      <annotation name="org.freedesktop.DBus.Property.EmitsChangedSignal" value="false"/>
+    </property>
+    <!-- The tag of each live request that has one, by id. -->
+    <property name="Tags" type="a{us}" access="read">
+      <annotation name="org.qtproject.QtDBus.QtTypeName" value="QMap&lt;uint,QString&gt;"/>
+      <annotation name="org.freedesktop.DBus.Property.EmitsChangedSignal" value="false"/>
+    </property>
+    <!-- The name of each live request's user, by id. -->
+    <property name="Users" type="a{us}" access="read">
+      <annotation name="org.qtproject.QtDBus.QtTypeName" value="QMap&lt;uint,QString&gt;"/>
+      <annotation name="org.freedesktop.DBus.Property.EmitsChangedSignal" value="false"/>
+    </property>
+    <!-- Why it is dark whatever is asked: disabled, sleep, shutdown or latched-off. Else empty. -->
+    <property name="Hidden" type="s" access="read">
       <annotation name="org.freedesktop.DBus.Property.EmitsChangedSignal" value="false"/>
     </property>
   </interface>

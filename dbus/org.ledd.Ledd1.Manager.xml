@@ -23,6 +23,16 @@
     <method name="Stop">
       <arg name="id" type="u" direction="in"/>
     </method>
+    <!-- Ends the requests on any group that have this tag, and that the caller may stop. -->
+    <method name="StopTag">
+      <arg name="tag" type="s" direction="in"/>
+    </method>
+    <!-- Toggles groups as one: all go off if any is lit. Returns whether they are lit now. -->
+    <method name="ToggleMany">
+      <arg name="groups" type="as" direction="in"/>
+      <arg name="ms" type="u" direction="in"/>
+      <arg name="lit" type="b" direction="out"/>
+    </method>
     <!-- Reads the board file again. Only for root. -->
     <method name="Reload"/>
     <!-- Once for each id from PlayPattern or LampTest. -->

@@ -4,19 +4,42 @@ These are callbacks and not coroutines, because a task for each call would cost 
 the event loop before each write and each reply."""
 
 import asyncio
-from collections.abc import Callable
+import logging
+from collections.abc import Awaitable, Callable
 from typing import Generic, ParamSpec
 
 from .errors import CallError
 
+log = logging.getLogger("ledd")
 P = ParamSpec("P")
-# Called once the chips have taken a change, with None, or with why they have not. It is never
+# Called once the devices have taken a change, with None, or with why they have not. It is never
 # called before the function that was given it has returned.
 Done = Callable[[CallError | None], None]
 
 
 def ignore_outcome(error: CallError | None) -> None:
     pass
+
+
+def contained(work: Callable[P, object], *args: P.args, **kwargs: P.kwargs) -> None:
+    """For one of many pieces of work, whose failure must not cost the others their turn."""
+    try:
+        work(*args, **kwargs)
+    except Exception:
+        log.exception("internal error")
+
+
+async def log_failure(work: Awaitable[object]) -> None:
+    try:
+        await work
+    except Exception:
+        log.exception("internal error")
+
+
+async def outcome(act: Callable[[Done], None]) -> CallError | None:
+    future: asyncio.Future[CallError | None] = asyncio.get_running_loop().create_future()
+    act(lambda error: None if future.done() else future.set_result(error))
+    return await future
 
 
 def after_all(count: int, done: Done) -> Done:
@@ -46,4 +69,7 @@ class Event(Generic[P]):
 
     def emit(self, *args: P.args, **kwargs: P.kwargs) -> None:
         for listener in self._listeners:
-            listener(*args, **kwargs)
+            try:
+                listener(*args, **kwargs)
+            except Exception:
+                log.exception("internal error in a listener")

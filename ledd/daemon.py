@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING, NamedTuple
 from . import names
 from .bridge.devices import KernelDevices
 from .bus.connection import BusError, Connection
-from .callbacks import Done, ignore_outcome
+from .callbacks import Done, ignore_outcome, log_failure
+from .caller import KERNEL
 from .config.buses import adapter_paths
 from .config.load import BoardError, load_board
 from .config.model import BoardConfig, ChipConfig
@@ -18,12 +19,16 @@ from .engine.adapter import AdapterBusyError, Device
 from .engine.pins import GpioPin, Pin
 from .engine.pool import AdapterPool
 from .errors import CallError, Failed, InvalidConfig
-from .lights.board import Board, saved_light
+from .hardware.i2c.rack import Rack
+from .lights.board import Board
 from .lights.group import Group
 from .service.manager import manager_interface
 from .service.objects import publish
+from .state.notes import Notes
+from .system.configure import configure, saved_light
 from .system.notify import Notifier
-from .system.power import follow_logind, is_shutting_down
+from .system.power import PowerWatch, is_shutting_down
+from .system.rest import Rest
 
 if TYPE_CHECKING:
     from .simulation import Simulation
@@ -69,22 +74,27 @@ class Daemon:
         self._simulation = simulation
         new_device = simulation.device if simulation else _real_device
         pool = AdapterPool(new_device, connection.stream.in_one_write, traces=settings.trace)
-        self._board = Board(pool, simulation.pin if simulation else _real_pin)
-        self._notifier = Notifier(self._board, pool.stalled_s)
+        self._board = Board()
+        notes = Notes(settings.mock_directory, settings.state_directory)
+        open_pin = simulation.pin if simulation else _real_pin
+        self._rack = Rack(pool, open_pin, self._board.events, notes)
+        self._rest = Rest(self._board, self._rack)
+        self._power_watch = PowerWatch(self._rest)
+        self._notifier = Notifier(self._board, self._rack)
         self._saver: Saver | None = None
         self._tasks: set[asyncio.Task[None]] = set()
         self._reloading = asyncio.Lock()
         self._is_stopping = False
 
     def _spawn(self, work: Coroutine[None, None, None]) -> None:
-        self._tasks.add(task := asyncio.create_task(work))
+        self._tasks.add(task := asyncio.create_task(log_failure(work)))
         task.add_done_callback(self._tasks.discard)
 
     async def _start_board(self, config: BoardConfig) -> None:
         if self._simulation:
             self._simulation.wire(config)
         if not self._settings.state_directory:
-            await self._board.configure(config, {})
+            await configure(self._board, self._rack, config, {})
             return
         from .state.saving import Saver
         from .state.state_file import StateFile
@@ -95,10 +105,12 @@ class Daemon:
 
         def save(group: Group) -> None:
             if group.config.restore:
-                saver.note(group.name, saved_light(group))
+                saver.note(
+                    group.name, saved_light(group), may_blink=group.confirmed.setter == KERNEL
+                )
 
         self._board.events.group_changed.connect(save)
-        await self._board.configure(config, saved)
+        await configure(self._board, self._rack, config, saved)
 
     async def _publish(self) -> None:
         extras = []
@@ -124,7 +136,7 @@ class Daemon:
         try:
             await self._publish()
             self._notifier.ready()
-            self._spawn(follow_logind(self._board, session=self._settings.session))
+            self._spawn(self._power_watch.start(session=self._settings.session))
             self._spawn(self._reload_on_hangup(hangups))
             log.info("ready with %d chips and %d groups", len(config.chips), len(config.groups))
             await asyncio.wait([stop, self._connection.lost], return_when=asyncio.FIRST_COMPLETED)
@@ -139,13 +151,12 @@ class Daemon:
     async def _stop(self) -> bool:
         self._notifier.stopping()
         self._is_stopping = True
-        self._board.end_strobes()
+        self._rest.end_strobes()
         powers_off = not self._connection.lost.done() and await is_shutting_down(self._connection)
         self._connection.stream.pause("stopping", True)
         async with self._reloading:
-            is_safe = await self._board.close(powers_off=powers_off)
-        if not is_safe:
-            log.error("a flash may still be on: its chip does not answer")
+            self._power_watch.close()
+            is_safe = await self._rest.close(powers_off=powers_off)
         if self._saver:
             await self._saver.close()
         self._connection.stream.write()
@@ -167,6 +178,9 @@ class Daemon:
             self._notifier.reloading()
             try:
                 done(Failed("ledd is stopping") if self._is_stopping else await self._try_reload())
+            except Exception:
+                done(Failed("internal error: see ledd's log"))
+                raise
             finally:
                 self._notifier.ready()
                 self._connection.stream.pause("reloading", False)
@@ -176,7 +190,9 @@ class Daemon:
             config = load_board(self._settings.config_path, simulated=self._settings.mock)
             if self._simulation:
                 self._simulation.wire(config, replacing=self._board.config)
-            await self._board.configure(config, self._saver.lights if self._saver else {})
+            await configure(
+                self._board, self._rack, config, self._saver.lights if self._saver else {}
+            )
             if self._simulation:
                 self._simulation.wire(config)
         except (BoardError, AdapterBusyError) as error:

@@ -43,8 +43,10 @@ def main() -> int:
         if os.environ.get("SERVICE_RESULT") == "success":
             return 0
         from .safe_off import safe_off
+        from .state.notes import Notes
 
-        return safe_off(path, simulated=mock, mock_directory=arguments.mock_dir)
+        notes = Notes(arguments.mock_dir, _state_directory(arguments))
+        return safe_off(path, notes, simulated=mock, mock_directory=arguments.mock_dir)
     try:
         config = load_board(path, simulated=mock)
     except BoardError as error:

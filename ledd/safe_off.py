@@ -1,8 +1,8 @@
-"""`ledd --safe-off`: ends any flash after a crash, with no event loop, bus or engine."""
+"""`ledd --safe-off`: ends a flash and a forced pump after a crash, with no event loop or bus."""
 
 import errno
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from contextlib import ExitStack
 from functools import partial
 
@@ -10,6 +10,7 @@ from .config.buses import adapter_paths
 from .config.load import BoardError, load_board
 from .config.model import ChipConfig
 from .state.guard_note import says_off
+from .state.notes import Notes
 from .text import printable
 
 _TRIES = 8
@@ -61,20 +62,23 @@ def _end_flash(chip: ChipConfig, transfer: Transfer) -> None:
         transfer(message, False)
 
 
-def _flash_chips(path: str, *, simulated: bool) -> tuple[Iterable[ChipConfig], list[str]]:
-    """The chips to silence, and the board file's errors."""
+def _chips(path: str, *, simulated: bool) -> tuple[list[ChipConfig], list[ChipConfig], list[str]]:
+    """Every chip, those that may be flashing, and the board file's errors."""
     try:
         board = load_board(path, simulated=simulated)
     except BoardError as error:
         # The file may have been edited since the start: take every chip that could flash.
-        return [chip for chip in error.chips if chip.driver.flash], [str(error)]
-    return [chip for chip in board.chips.values() if board.has_flash(chip.name)], []
+        return list(error.chips), [c for c in error.chips if c.driver.flash], [str(error)]
+    chips = list(board.chips.values())
+    return chips, [chip for chip in chips if board.has_flash(chip.name)], []
 
 
-def safe_off(path: str, *, simulated: bool, mock_directory: str | None) -> int:
-    chips, file_errors = _flash_chips(path, simulated=simulated)
+def safe_off(path: str, notes: Notes, *, simulated: bool, mock_directory: str | None) -> int:
+    chips, flashing, file_errors = _chips(path, simulated=simulated)
     # Unlike a guard, we cannot keep the other LEDs of an LTC3209 lit.
-    chips = [chip for chip in chips if not says_off(chip.name)]
+    flashing = [chip for chip in flashing if not says_off(chip.name)]
+    pump_messages = {chip.name: notes.read(f"pump-{chip.name}") for chip in chips}
+    chips = [chip for chip in chips if chip in flashing or pump_messages[chip.name]]
     if simulated and not mock_directory:
         chips = []  # that board ended with its daemon
     connect = partial(_simulated_transfer, mock_directory) if mock_directory else _real_transfer
@@ -87,13 +91,19 @@ def safe_off(path: str, *, simulated: bool, mock_directory: str | None) -> int:
         for chip in left:
             try:
                 with ExitStack() as stack:
-                    _end_flash(chip, connect(stack, chip))
+                    transfer = connect(stack, chip)
+                    if chip in flashing:
+                        _end_flash(chip, transfer)
+                    if message := pump_messages[chip.name]:
+                        transfer(bytes.fromhex(message), False)
+                        notes.write(f"pump-{chip.name}", None)
             except OSError as error:
-                failures[chip.name] = f"{printable(chip.bus)}: {error.strerror}"
+                job = "end the flash" if chip in flashing else "release the pump"
+                where = f"{chip.name} on {printable(chip.bus)}"
+                failures[chip.name] = f"cannot {job} of chip {where}: {error.strerror}"
         if not (left := [chip for chip in left if chip.name in failures]):
             break
-    unreached = [f"cannot end the flash of chip {name} on {why}" for name, why in failures.items()]
-    if errors := file_errors + unreached:
+    if errors := file_errors + list(failures.values()):
         from .system.logs import set_up_logging  # slow to import, so only after the flashes
 
         set_up_logging().error("%s", "\n".join(errors))

@@ -12,14 +12,11 @@ bool channel_spec_is_valid(const struct ledd_channel_spec *spec)
 {
     if (!field_fits(spec->high) || !field_fits(spec->low) || !field_fits(spec->mirror))
         return false;
-    /* With no level bits an output is a switch. */
-    unsigned width = spec->high.width + spec->low.width;
-    return spec->max_code < BIT(width ? width : 1) && spec->slope_ns >= 0 &&
-           spec->slope_ns <= MAX_STEP_NS && spec->min_step_ns >= 0 &&
+    return spec->slope_ns >= 0 && spec->slope_ns <= MAX_STEP_NS && spec->min_step_ns >= 0 &&
            spec->min_step_ns <= MAX_STEP_NS;
 }
 
-bool change_is_valid(const struct ledd_change *change, const struct ledd_channel_spec *spec)
+static bool change_is_valid(const struct ledd_change *change, const struct ledd_channel_spec *spec)
 {
     const struct ledd_offload *offload = &change->offload;
     unsigned level_mask = (BIT(spec->high.width) - 1) << spec->high.shift;
@@ -30,13 +27,45 @@ bool change_is_valid(const struct ledd_change *change, const struct ledd_channel
            !(offload->mode_bits && spec->lit_bits);
 }
 
-void channel_assign(struct channel *channel, const struct ledd_change *change, struct track *track)
+/* Takes `track` over. */
+static void channel_assign(struct channel *channel, const struct ledd_change *change, struct track *track)
 {
     track_release(channel->track);
     channel->track = track;
     channel->offload = change->offload;
     channel->rest_code = change->rest_code;
     channel->due_ns = 0;
+}
+
+int channels_assign(struct channel *channels, const struct ledd_channel_spec *specs,
+                    unsigned channel_count, const struct ledd_change *changes, size_t count)
+{
+    struct track *tracks[LEDD_MAX_CHANNELS] = {0};
+    int error = count > LEDD_MAX_CHANNELS ? -EINVAL : 0;
+    for (size_t i = 0; i < count && !error; i++) {
+        const struct ledd_change *change = &changes[i];
+        if (change->channel >= channel_count || !change_is_valid(change, &specs[change->channel]))
+            error = -EINVAL;
+        if (error || !change->timeline)
+            continue;
+        /* A group's outputs come one after the other, and those that play the same share a track. */
+        int64_t slope_ns = specs[change->channel].slope_ns;
+        if (i && change[-1].timeline == change->timeline && change[-1].codes == change->codes &&
+            specs[change[-1].channel].slope_ns == slope_ns)
+            tracks[i] = track_share(tracks[i - 1]);
+        else
+            error = track_new(change->timeline, change->codes, slope_ns, &tracks[i]);
+    }
+    for (size_t i = 0; error && i < LEDD_MAX_CHANNELS; i++)
+        track_release(tracks[i]);
+    for (size_t i = 0; !error && i < count; i++) {
+        size_t first = changes[i].timeline ? 0 : i;
+        while (changes[first].timeline != changes[i].timeline)
+            first++;
+        channel_assign(&channels[changes[i].channel], &changes[i], tracks[i]);
+        channels[changes[i].channel].leader = changes[first].channel;
+    }
+    return error;
 }
 
 static void follow_track(struct channel *channel, const struct ledd_channel_spec *spec,
@@ -59,7 +88,8 @@ static void follow_track(struct channel *channel, const struct ledd_channel_spec
     channel->due_ns = due_ns;
 }
 
-void channel_update(struct channel *channel, const struct ledd_channel_spec *spec, int64_t now_ns)
+static void channel_update(struct channel *channel, const struct ledd_channel_spec *spec,
+                           int64_t now_ns)
 {
     struct ledd_offload *offload = &channel->offload;
     if (channel->due_ns > now_ns) {
@@ -91,9 +121,30 @@ void channel_update(struct channel *channel, const struct ledd_channel_spec *spe
     }
 }
 
+static void step_no_later(struct channel *channel, const struct channel *other)
+{
+    if (other->due_ns < channel->due_ns || (other->due_ns == channel->due_ns && !other->mid_ramp)) {
+        channel->due_ns = other->due_ns;
+        channel->mid_ramp = other->mid_ramp;
+    }
+}
+
+/* The channels of one timeline all step when the first is due, so a group keeps its hue. */
+void channels_update(struct channel *first, const struct ledd_channel_spec *specs, unsigned count,
+                     int64_t now_ns)
+{
+    struct channel *end = first + count;
+    for (struct channel *channel = first; channel < end; channel++)
+        channel_update(channel, &specs[channel - first], now_ns);
+    for (struct channel *channel = first; channel < end; channel++)
+        step_no_later(&first[channel->leader], channel);
+    for (struct channel *channel = first; channel < end; channel++)
+        step_no_later(channel, &first[channel->leader]);
+}
+
 static unsigned slope_distance(const struct channel *channel)
 {
-    return (unsigned)abs(channel->written_code - channel->slope_from_code);
+    return (unsigned)llabs((int64_t)channel->written_code - channel->slope_from_code);
 }
 
 int64_t channel_arrives_ns(const struct channel *channel, const struct ledd_channel_spec *spec)
@@ -102,20 +153,20 @@ int64_t channel_arrives_ns(const struct channel *channel, const struct ledd_chan
     return channel->written_ns + (distance ? spec->slope_ns * (distance - 1) : 0);
 }
 
-uint16_t channel_lit_code(const struct channel *channel, const struct ledd_channel_spec *spec,
+uint32_t channel_lit_code(const struct channel *channel, const struct ledd_channel_spec *spec,
                           int64_t now_ns)
 {
     if (channel->written_mode_bits && channel->track)
-        return (uint16_t)earlier(track_step(channel->track, now_ns).code, channel->written_code);
+        return (uint32_t)earlier(track_step(channel->track, now_ns).code, channel->written_code);
     if (!spec->slope_ns || now_ns >= channel_arrives_ns(channel, spec))
         return channel->written_code;
     /* The chip takes its first step at once. */
     int steps = 1 + (int)(later(now_ns - channel->written_ns, 0) / spec->slope_ns);
     bool rises = channel->written_code > channel->slope_from_code;
-    return (uint16_t)(channel->slope_from_code + (rises ? steps : -steps));
+    return (uint32_t)(channel->slope_from_code + (rises ? steps : -steps));
 }
 
-void channel_written(struct channel *channel, const struct ledd_channel_spec *spec, uint16_t code,
+void channel_written(struct channel *channel, const struct ledd_channel_spec *spec, uint32_t code,
                      uint8_t mode_bits, int64_t now_ns)
 {
     if (code != channel->written_code) {
@@ -126,12 +177,12 @@ void channel_written(struct channel *channel, const struct ledd_channel_spec *sp
     channel->written_mode_bits = mode_bits;
 }
 
-void channel_assume(struct channel *channel, uint16_t code)
+void channel_assume(struct channel *channel, uint32_t code)
 {
     channel->written_code = channel->slope_from_code = code;
 }
 
-int ledd_preview(const struct ledd_channel_spec *spec, uint16_t first_code,
+int ledd_preview(const struct ledd_channel_spec *spec, uint32_t first_code,
                  const struct ledd_change *change, int64_t until_ns, struct ledd_sample *samples,
                  size_t capacity)
 {
@@ -150,8 +201,8 @@ int ledd_preview(const struct ledd_channel_spec *spec, uint16_t first_code,
     size_t count = 0;
     for (int64_t now_ns = 0; now_ns <= until_ns && now_ns < LEDD_NEVER && count < capacity;) {
         channel_update(&channel, spec, now_ns);
-        channel_written(&channel, spec, (uint16_t)earlier(channel.code, spec->max_code), 0, now_ns);
-        uint16_t code = channel_lit_code(&channel, spec, now_ns);
+        channel_written(&channel, spec, (uint32_t)earlier(channel.code, spec->max_code), 0, now_ns);
+        uint32_t code = channel_lit_code(&channel, spec, now_ns);
         samples[count++] = (struct ledd_sample){now_ns, code};
         if (code != channel.written_code)
             now_ns = earlier(channel.due_ns, now_ns + spec->slope_ns);

@@ -49,7 +49,7 @@ struct ledd_field {
 struct ledd_channel_spec {
     struct ledd_field high;
     struct ledd_field low; /* optional low bits, which a write of `high` latches */
-    uint16_t max_code;     /* nothing but a strobe drives more */
+    uint32_t max_code;     /* nothing but a strobe drives more */
     uint8_t lit_bits;      /* set in `high`'s register while the code is not 0 */
     int64_t slope_ns;      /* the chip's own time for each code, or 0 */
     int64_t min_step_ns;   /* a ramp skips codes rather than write more often */
@@ -106,7 +106,7 @@ struct ledd_timeline {
 struct ledd_offload {
     int64_t from_ns;
     int64_t until_ns;
-    uint16_t code;
+    uint32_t code;
     uint8_t mode_bits; /* 0 for no offload */
     bool restarts;     /* leave the timer before joining it, so that its cycle begins anew */
     bool one_shot;     /* cannot be joined again: after an error the engine plays the rest */
@@ -115,9 +115,9 @@ struct ledd_offload {
 
 struct ledd_change {
     uint8_t channel;
-    uint16_t rest_code;                   /* shows with no timeline, and after its end */
+    uint32_t rest_code;                   /* shows with no timeline, and after its end */
     const struct ledd_timeline *timeline; /* or NULL */
-    const uint16_t *codes;                /* the lookup table: table_size codes */
+    const uint32_t *codes;                /* the lookup table: table_size codes */
     struct ledd_offload offload;
 };
 
@@ -139,6 +139,7 @@ struct ledd_report {
     uint8_t found_id;
     uint8_t faults;   /* every flag that was read since the last report */
     uint8_t stale_faults; /* those that were raised before a set-up */
+    uint8_t standing_faults; /* the faults since the chip was last switched off */
     bool lost_power;
     bool strobe_ended;
     bool strobe_lit;  /* of the latest strobe, as are the next three */
@@ -150,9 +151,10 @@ struct ledd_report {
 struct ledd_status {
     uint8_t registers[LEDD_MAX_REGISTERS];
     uint32_t known_slots;
-    uint16_t codes[LEDD_MAX_CHANNELS];      /* lit now, the chip's slope and timers included */
+    uint32_t codes[LEDD_MAX_CHANNELS];      /* lit now, the chip's slope and timers included */
     int64_t arrives_ns[LEDD_MAX_CHANNELS];  /* when the slope reaches the written code */
     int64_t sleeps_ns;                      /* when a chip that went dark is switched off, or 0 */
+    uint32_t maybe_lit; /* by channel, as bits: no write is known to have put it out */
     uint64_t writes;
     uint64_t errors;
 };
@@ -222,14 +224,14 @@ void ledd_chip_free(struct ledd_chip *chip);
 
 struct ledd_sample {
     int64_t time_ns;
-    uint16_t code;
+    uint32_t code;
 };
 
 int ledd_timeline_index(const struct ledd_timeline *timeline, int64_t time_ns);
 /* Whether the chip's slope takes a ramp over `codes` in one write: it is not over 10% too fast. */
 bool ledd_slope_carries(int64_t slope_ns, uint32_t codes, int64_t duration_ns);
 /* The code that is lit from time 0, at each step until until_ns. Returns how many samples. */
-int ledd_preview(const struct ledd_channel_spec *spec, uint16_t first_code,
+int ledd_preview(const struct ledd_channel_spec *spec, uint32_t first_code,
                  const struct ledd_change *change, int64_t until_ns, struct ledd_sample *samples,
                  size_t capacity);
 

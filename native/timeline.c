@@ -28,7 +28,7 @@ struct track {
     struct track_step answer;
     uint32_t span_count;
     uint32_t *positions;
-    uint16_t *codes;
+    uint32_t *codes;
     struct span spans[];
 };
 
@@ -62,14 +62,14 @@ bool ledd_slope_carries(int64_t slope_ns, uint32_t codes, int64_t duration_ns)
     return slope_ns > 0 && codes > 0 && (double)slope_ns * (codes - 1) >= 0.9 * (double)duration_ns;
 }
 
-int track_new(const struct ledd_timeline *timeline, const uint16_t *codes, int64_t slope_ns,
+int track_new(const struct ledd_timeline *timeline, const uint32_t *codes, int64_t slope_ns,
               struct track **result)
 {
     if (!timeline_is_valid(timeline))
         return -EINVAL;
     size_t spans_size = timeline->segment_count * sizeof(struct span);
     size_t positions_size = timeline->positions ? timeline->table_size * sizeof(uint32_t) : 0;
-    size_t codes_size = codes ? timeline->table_size * sizeof(uint16_t) : 0;
+    size_t codes_size = codes ? timeline->table_size * sizeof(uint32_t) : 0;
     struct track *track = malloc(sizeof *track + spans_size + positions_size + codes_size);
     if (!track)
         return -ENOMEM;
@@ -89,7 +89,8 @@ int track_new(const struct ledd_timeline *timeline, const uint16_t *codes, int64
     for (uint32_t i = 0; i < track->span_count; i++) {
         struct ledd_segment segment = timeline->segments[i];
         if (codes && timeline->chip_may_shape) {
-            uint32_t distance = (uint32_t)abs(codes[segment.to_index] - codes[segment.from_index]);
+            uint32_t distance =
+                (uint32_t)llabs((int64_t)codes[segment.to_index] - codes[segment.from_index]);
             if (ledd_slope_carries(slope_ns, distance, segment.duration_ns) &&
                 /* A pattern may jump to the ramp's start, and the chip must go there first. */
                 (!timeline->loops ||
@@ -187,7 +188,7 @@ bool track_is_moving(const struct track *track, int64_t now_ns)
 
 static struct track_step find_step(const struct track *track, struct cursor cursor, int64_t now_ns)
 {
-    uint16_t code = track->codes[index_after(cursor.span, cursor.steps)];
+    uint32_t code = track->codes[index_after(cursor.span, cursor.steps)];
 
     for (uint32_t seen = 0; seen <= track->span_count && track_is_moving(track, now_ns); seen++) {
         const struct span *span = cursor.span;
@@ -208,13 +209,13 @@ static struct track_step find_step(const struct track *track, struct cursor curs
 }
 
 /* Where a curve ends more steeply than the chip's slope, the waypoints run ahead of it. */
-static uint16_t within_reach_of_end(const struct track *track, struct cursor cursor, int64_t now_ns,
-                                    uint16_t code)
+static uint32_t within_reach_of_end(const struct track *track, struct cursor cursor, int64_t now_ns,
+                                    uint32_t code)
 {
     int64_t end_code = track->codes[cursor.span->to_index];
     int64_t left_ns = later(cursor.began_ns + cursor.span->duration_ns - now_ns, 0);
     int64_t reach = left_ns / track->slope_ns + 1;
-    return (uint16_t)later(earlier(code, end_code + reach), end_code - reach);
+    return (uint32_t)later(earlier(code, end_code + reach), end_code - reach);
 }
 
 static int64_t tick_from_ns(int64_t time_ns) { return (time_ns + TICK_NS - 1) / TICK_NS * TICK_NS; }
@@ -231,7 +232,7 @@ static struct track_step find_tick(const struct track *track, const struct span 
 {
     const struct span *next = span + 1 < track->spans + track->span_count ? span + 1 : track->spans;
     int64_t tick_ns = now_ns - now_ns % TICK_NS, end_ns = began_ns + span->duration_ns;
-    uint16_t last_code = track->codes[span->to_index];
+    uint32_t last_code = track->codes[span->to_index];
     bool turns = follows_ticks(track, next) && track->codes[next->from_index] == last_code;
     int64_t last_ns = turns ? tick_from_ns(end_ns - TICK_NS / 2) : end_ns;
     if (tick_ns >= last_ns)
@@ -267,7 +268,9 @@ struct track_step track_step(struct track *track, int64_t now_ns)
 int ledd_timeline_index(const struct ledd_timeline *timeline, int64_t time_ns)
 {
     struct track *track;
-    int error = is_time(time_ns) ? track_new(timeline, NULL, 0, &track) : -EINVAL;
+    int error = time_ns >= -LEDD_NEVER && time_ns <= LEDD_NEVER
+                    ? track_new(timeline, NULL, 0, &track)
+                    : -EINVAL;
     if (error)
         return error;
     struct cursor cursor = locate(track, time_ns);

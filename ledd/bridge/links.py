@@ -4,9 +4,10 @@ import logging
 import time
 from functools import partial
 
-from ..caller import Caller
+from ..caller import KERNEL, Caller
 from ..effects import shapes
 from ..effects.options import Options
+from ..engine.timeline import NEVER_NS
 from ..errors import CallError
 from ..lights.board import Board
 from ..lights.calls import effects, levels
@@ -17,7 +18,7 @@ from .device import Device
 
 log = logging.getLogger("ledd")
 _WARNING_INTERVAL_S = 60  # a trigger repeats itself many times a second
-_KERNEL = Caller("kernel", uid=0)
+_KERNEL = Caller(KERNEL, uid=0)
 _NOTIFICATION_PRIORITY = 20
 # A blink passes through black, and the group's own light must not show in each gap.
 _LINGER_MS = 1000
@@ -67,7 +68,7 @@ class LevelLink(Link):
                 change()
             except CallError as error:
                 self._warn(error)
-            self._kernel_serial = group.own.serial
+            self._kernel_serial = group.wanted.serial
         self.report()
 
     def report(self) -> None:
@@ -75,11 +76,11 @@ class LevelLink(Link):
         if not (group := self._group):
             return
         setting = group.confirmed
-        if group.own.serial > setting.serial:
+        if group.flights:
             return  # a newer setting is on its way to the chip
         if self._is_backlight:
             # Where the light comes to rest: no report follows at the end of a chip's slope.
-            self._device.report(setting.level, setting.enabled, group.programmed.level)
+            self._device.report(setting.level, setting.enabled, group.shows().light_at(NEVER_NS)[0])
         elif self._device.reports_quietly or setting.serial > self._kernel_serial:
             self._device.report(setting.level, True, 0)
 
@@ -108,7 +109,7 @@ class ColorLink(Link):
             self._show()
 
     def _live_request(self) -> Request | None:
-        requests = self._group.requests() if self._group else ()
+        requests = self._group.requests(in_flight=True) if self._group else ()
         return next((request for request in requests if request.caller is _KERNEL), None)
 
     def _show(self) -> None:
@@ -126,4 +127,4 @@ class ColorLink(Link):
             if is_lit:
                 return  # the last colour that was taken stays
         if old:
-            self._board.arbiter.end(old, "replaced")
+            self._board.arbiter.end([old], "replaced")

@@ -167,18 +167,19 @@ def _set_up(image: Mapping[int, int], values: Mapping[str, Value]) -> tuple[tupl
     return *writes, (0x12, image[0x12]), (0x11, image[0x11] & ~SLPEN.place(1))
 
 
+def _faults_that(action: str, values: Mapping[str, Value]) -> frozenset[str]:
+    by_key = _FAULTS_BY_ACTION_KEY.items()
+    return frozenset(fault for key, faults in by_key if values[key] == action for fault in faults)
+
+
 def _readback(image: Mapping[int, int], values: Mapping[str, Value]) -> Readback:
     changed = [address for address, value in _POWER_ON.items() if image[address] != value]
     return Readback(
         id_address=DEV_ID.address,
         id_value=DEV_ID.place(0) | REV_ID.place(1),
         faults=_FAULTS,
-        latching_faults=frozenset(
-            fault
-            for key, faults in _FAULTS_BY_ACTION_KEY.items()
-            if values[key] == "latch-off"
-            for fault in faults
-        ),
+        latching_faults=_faults_that("latch-off", values),
+        disabling_faults=_faults_that("disable-string", values),
         poll_ms=float(values["fault_poll_ms"]),
         set_up=_set_up(image, values),
         dark_only=(0x11, 0x12, 0x15, 0x16),

@@ -166,11 +166,15 @@ class Readback(NamedTuple):
     id_value: int
     faults: Mapping[str, Field]
     latching_faults: frozenset[str]
+    disabling_faults: frozenset[str]  # these switch one string off
     poll_ms: float
     set_up: tuple[tuple[int, int], ...]  # (address, value): dark, from any state
     dark_only: tuple[int, ...]
     checked: tuple[int, ...]
     canaries: tuple[int, ...]
+
+    def names(self, flags: int) -> list[str]:
+        return [name for name, field in self.faults.items() if field.read(flags)]
 
 
 class Driver(NamedTuple):

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from ..chips.parts import ROUNDING_MA, Dac
 from .kernel_devices import check_kernel_names, read_kernel_devices
 from .kernel_names import COLORS, FUNCTIONS
-from .model import ChipConfig, FlashConfig, GroupConfig, Led
+from .model import MAX_DURATION_MS, ChipConfig, FlashConfig, GroupConfig, Led
 from .outputs import OutputClaims
 from .scale import Scale
 from .section import InvalidError, Parser, Section, as_number, boolean, number, one_of, whole
@@ -171,6 +171,7 @@ class _GroupReader:
             stay_lit=section.get_or("stay_lit", boolean, False),
             keep_at_shutdown=section.get_or("keep_at_shutdown", boolean, False),
             restore=section.get_or("restore", boolean, function not in ("flash", "torch")),
+            auto_off_ms=section.get_or("auto_off_ms", whole(0, MAX_DURATION_MS), 0),
         )
         group = group._replace(kernel_devices=read_kernel_devices(section, group))
         if leds:

@@ -1,5 +1,6 @@
 """A board, as its file describes it once every check has passed."""
 
+import re
 from collections.abc import Mapping
 from typing import NamedTuple
 
@@ -11,6 +12,7 @@ MAX_DURATION_MS = 24 * 60 * 60 * 1000
 MIN_CYCLE_MS = 8
 MAX_PRIORITY = 255
 MAX_REPEAT = 2**32 - 1
+NAME, NAME_RULE = re.compile(r"[A-Za-z0-9_-]{1,64}"), "1 to 64 letters, digits, _ and -"
 CURVES = ("auto", "perceptual", "linear")
 
 
@@ -78,6 +80,7 @@ class GroupConfig(NamedTuple):
     stay_lit: bool
     keep_at_shutdown: bool
     restore: bool
+    auto_off_ms: int = 0
     kernel_devices: tuple[KernelDevice, ...] = ()
 
     @property
@@ -89,9 +92,13 @@ class GroupConfig(NamedTuple):
         return self.function == "backlight"
 
     @property
+    def is_torch(self) -> bool:
+        return self.function in ("flash", "torch")
+
+    @property
     def is_lamp(self) -> bool:
         """Whether it gives light to see by, as opposed to a signal."""
-        return self.function in ("backlight", "kbd_backlight", "flash", "torch")
+        return self.function in ("backlight", "kbd_backlight") or self.is_torch
 
 
 class Step(NamedTuple):

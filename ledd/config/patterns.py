@@ -27,6 +27,7 @@ _OPTIONS: dict[str, Parser[Value]] = {
     "curve": one_of(CURVES),
     "sync": boolean,
     "at_most": boolean,
+    "fade_out_ms": whole(0, MAX_DURATION_MS),
 }
 
 
@@ -82,8 +83,9 @@ def _read_pattern(section: Section, groups: Mapping[str, GroupConfig | None]) ->
             section.complain("groups", f"there is no group {shown(name)} in [groups]{hint}")
         elif group := groups[name]:
             parts[name] = _read_part(part, group)
-    if options["at_most"] and not options["priority"]:
-        section.complain("at_most", "needs a priority above 0")
+    for key in ("at_most", "fade_out_ms"):
+        if options[key] and not options["priority"]:
+            section.complain(key, "needs a priority above 0")
     if not named:
         section.complain("groups", "needs at least one groups.NAME = { steps = [...] }")
     section.refuse_unknown_keys()

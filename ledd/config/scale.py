@@ -80,6 +80,16 @@ class Scale:
         """The current of the finest LED."""
         return self._dac.milliamps(level)
 
+    def level_of(self, codes: Codes) -> int:
+        """Of one colour. Of an RGB group, the lowest level that could give these codes."""
+        if not self._group.is_rgb:
+            return min(codes[self.finest_channel], self.max_level)
+        shares = (
+            code / max(full, 1)
+            for code, full in zip(codes, self.codes(self.max_level), strict=True)
+        )
+        return min(round(max(shares) * self.max_level), self.max_level)
+
     def level_within(self, milliamps: float) -> int:
         return min(self._dac.code_within(milliamps), self.max_level)
 

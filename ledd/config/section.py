@@ -1,20 +1,18 @@
 """Reads one table of a board file key by key, and collects what is wrong with it."""
 
 import math
-import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import TypeVar
 
 from ..chips.parts import Value
 from ..colors import Color, parse_color
 from ..text import near_miss, printable, quoted
-from .model import path_element
+from .model import NAME, NAME_RULE, path_element
 from .source import name_look_alike
 
 T = TypeVar("T")
 V = TypeVar("V", bound=Value)
 Parser = Callable[[object], T]
-_NAME = re.compile(r"[A-Za-z0-9_-]{1,64}")
 # A search for the near miss of each of many thousand keys would take minutes.
 _MAX_SUGGESTIONS = 200
 
@@ -37,7 +35,7 @@ def shown(value: object) -> str:
 
 
 def _key_name(key: str) -> str:
-    return key if _NAME.fullmatch(key) else quoted(key)
+    return key if NAME.fullmatch(key) else quoted(key)
 
 
 class Section:
@@ -90,8 +88,8 @@ class Section:
         by_path: dict[str, str] = {}
         for name in named:
             twin = by_path.setdefault(path_element(name), name)
-            if not _NAME.fullmatch(name):
-                parent.complain(name, "a name is 1 to 64 letters, digits, _ and -")
+            if not NAME.fullmatch(name):
+                parent.complain(name, f"a name is {NAME_RULE}")
             elif twin != name:
                 parent.complain(name, f"differs from {quoted(twin)} only in - and _")
             if (table := parent.get(name, _table)) is not None:

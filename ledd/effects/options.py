@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 from ..colors import Color, parse_color
-from ..config.model import CURVES, MAX_DURATION_MS, MAX_PRIORITY, MAX_REPEAT
+from ..config.model import CURVES, MAX_DURATION_MS, MAX_PRIORITY, MAX_REPEAT, NAME, NAME_RULE
 from ..errors import InvalidArgs, check_range
 from ..text import near_miss, quoted
 
@@ -27,6 +27,8 @@ class Options(NamedTuple):
     percent: float | None = None
     step_percent: float | None = None
     step_levels: int | None = None
+    tag: str = ""
+    fade_out_ms: int = 0
 
 
 def check_color(what: str, value: object) -> Color:
@@ -73,6 +75,13 @@ def _one_of(*words: str) -> Callable[[str, object], str]:
     return check
 
 
+def check_tag(what: str, value: object) -> str:
+    if not isinstance(value, str) or not NAME.fullmatch(value):
+        given = quoted(value) if isinstance(value, str) else "not a string"
+        raise InvalidArgs(f"{what} is {given}, but must be {NAME_RULE}")
+    return value
+
+
 def _names(what: str, value: object) -> tuple[str, ...]:
     names = value if isinstance(value, list) else [value]
     if not names or not all(isinstance(name, str) for name in names):
@@ -94,6 +103,8 @@ _CHECKS: dict[str, Callable[[str, object], Any]] = {
     "percent": _number,
     "step_percent": _number,
     "step_levels": _whole(-(2**31), 2**31 - 1),
+    "tag": check_tag,
+    "fade_out_ms": _whole(0, MAX_DURATION_MS),
 }
 _PATTERN_CHECKS = {**_CHECKS, "groups": _names}
 _TARGETS = ("percent", "step_percent", "step_levels")  # each takes the place of a fade's level
@@ -108,6 +119,9 @@ def parse_options(given: Mapping[str, object], *, for_pattern: bool = False) -> 
     if len(targets := [name for name in _TARGETS if name in given]) > 1:
         raise InvalidArgs(f"options {' and '.join(targets)} exclude each other: give one")
     options = Options(**{name: checks[name](f"option {name}", given[name]) for name in given})
-    if options.at_most and not options.priority:
-        raise InvalidArgs("option at_most needs a priority above 0, since nothing lies beneath 0")
+    for name in ("at_most", "fade_out_ms"):
+        if getattr(options, name) and not options.priority:
+            raise InvalidArgs(
+                f"option {name} needs a priority above 0, since nothing lies beneath 0"
+            )
     return options

@@ -17,6 +17,7 @@ class Blend(NamedTuple):
 
     from_codes: Codes
     to_color: Color
+    rounds_down: bool = False  # so that it never draws more than at one of its ends
 
 
 class Effect(NamedTuple):
@@ -79,6 +80,15 @@ def fade(origin: int, target: int, ms: int, options: Options, blend: Blend | Non
         chip_may_shape=_chip_may_shape(options),
         origin=origin,
         blend=blend,
+    )
+
+
+def redirected(effect: Effect, target: int, color: Color) -> Effect:
+    """The same fade, to another light."""
+    return effect._replace(
+        segments=(Segment(effect.cycle_ns, effect.origin, target),),
+        peak=max(effect.origin, target),
+        blend=effect.blend and effect.blend._replace(to_color=color),
     )
 
 

@@ -38,7 +38,7 @@ class Waveform(NamedTuple):
             return table[ceiling] if by_level else -(-table[index] * ceiling // level)
 
         entries = list(enumerate(self.levels))
-        tables = [array("H", [code(table, *entry) for entry in entries]) for table in self.tables]
+        tables = [array("I", [code(table, *entry) for entry in entries]) for table in self.tables]
         return Waveform(self.timeline, [min(level, ceiling) for level in self.levels], tables)
 
 
@@ -54,18 +54,19 @@ def _shares(scale: Scale, first: int, last: int, count: int, perceptual: bool) -
 
 @lru_cache(maxsize=16)
 def _crossfades(
-    scale: Scale, ramps: tuple[_Crossfade, ...], perceptual: bool
+    scale: Scale, ramps: tuple[_Crossfade, ...], perceptual: bool, rounds_down: bool
 ) -> tuple[list[Segment], list["array[int]"]]:
     """Gives each ramp a run of entries. The first table has the levels, the others the codes."""
     distinct = dict.fromkeys((first, last) for _, first, last in ramps)
     count = min(_BLEND_ENTRIES, MAX_TABLE // len(distinct))
-    tables = [array("H") for _ in range(1 + len(scale.channels))]
+    tables = [array("I") for _ in range(1 + len(scale.channels))]
     runs = {}
     for first, last in distinct:
         shares = _shares(scale, first[0], last[0], count, perceptual) if first != last else [0]
         runs[first, last] = len(tables[0]), len(tables[0]) + len(shares) - 1
         for table, a, b in zip(tables, (first[0], *first[1]), (last[0], *last[1]), strict=True):
-            table.extend(round(a + (b - a) * share) for share in shares)
+            points = (a + (b - a) * share for share in shares)
+            table.extend(int(point + 1e-6) if rounds_down else round(point) for point in points)
     return [Segment(ns, *runs[first, last]) for ns, first, last in ramps], tables
 
 
@@ -89,13 +90,16 @@ class LookupTables:
             rows = [self._scale.codes(level, color) for level in self._levels]
             columns = list(zip(*rows, strict=True))
             # Channels with the same table share one object, which the C core works out once.
-            tables = {column: array("H", column) for column in set(columns)}
+            tables = {column: array("I", column) for column in set(columns)}
             self._tables[color] = [tables[column] for column in columns]
         return self._tables[color]
 
     def waveform(self, effect: Effect, color: Color, start_ns: int, end_ns: int) -> Waveform:
         if ramps := self._color_ramps(effect, color):
-            segments, (levels, *tables) = _crossfades(self._scale, ramps, effect.perceptual)
+            rounding = bool(effect.blend and effect.blend.rounds_down)
+            segments, (levels, *tables) = _crossfades(
+                self._scale, ramps, effect.perceptual, rounding
+            )
             timeline = Timeline(segments, None, len(levels), start_ns, end_ns, effect.loops)
             return Waveform(timeline, levels, tables)
         timeline = Timeline(

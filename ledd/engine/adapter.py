@@ -67,7 +67,7 @@ class Adapter:
     def _open(self) -> OSError | None:
         transport = lib.LEDD_SIMULATED if self.device.simulated else lib.LEDD_I2C_DEV
         try:
-            fd, batches = self.device.open(on_removed=self._open_again)
+            fd, batches = self.device.open(on_removed=self.open_again)
         except OSError as error:
             self.problem = error.strerror
             self.device.close()
@@ -77,7 +77,7 @@ class Adapter:
         lib.ledd_adapter_attach(self.native, transport, fd, batches, 0)
         return None
 
-    def _open_again(self) -> None:
+    def open_again(self) -> None:
         if self._reopen_timer:
             self._reopen_timer.cancel()
             self._reopen_timer = None
@@ -92,7 +92,7 @@ class Adapter:
                 self._reopen_timer.cancel()
                 self._reopen_timer = None
         elif not self._reopen_timer:
-            self._reopen_timer = self._loop.call_later(self._reopen_s, self._open_again)
+            self._reopen_timer = self._loop.call_later(self._reopen_s, self.open_again)
             self._reopen_s = min(2 * self._reopen_s, _MAX_REOPEN_S)
 
     def stalled_s(self) -> float:

@@ -5,6 +5,7 @@ from collections import deque
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple, Protocol
 
+from ..callbacks import contained
 from ._native import ffi, lib
 from .timeline import Change, checked, native_changes
 
@@ -29,6 +30,7 @@ class Report(Protocol):
     found_id: int
     faults: int
     stale_faults: int
+    standing_faults: int
     lost_power: bool
     strobe_ended: bool
     strobe_lit: bool
@@ -45,6 +47,7 @@ class Status(Protocol):
     codes: Sequence[int]
     arrives_ns: Sequence[int]
     sleeps_ns: int
+    maybe_lit: int
     writes: int
     errors: int
 
@@ -121,14 +124,14 @@ class I2cClient:
 
     def take(self, report: Report) -> None:
         self.online = report.online
-        self.owner.before_answers(report)
+        contained(self.owner.before_answers, report)
         written, failed = report.written_seqno, report.failed_seqno
         waiting, answered = self.waiting, max(written, failed)
         while waiting and waiting[0][0] <= answered:
             seqno, answer = waiting.popleft()
             # A chip that failed and came back before we looked has still failed its callers.
-            answer(seqno > failed or seqno <= written < failed)
-        self.owner.after_answers(report)
+            contained(answer, seqno > failed or seqno <= written < failed)
+        contained(self.owner.after_answers, report)
 
     def close(self) -> None:
         """Calls that still wait fail. The client must not be used afterwards."""

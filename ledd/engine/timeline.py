@@ -85,7 +85,7 @@ def native_changes(changes: Sequence[Change], keep: list[object]) -> Any:
             raise ValueError("a timeline needs a code for each index")
         if id(timeline) not in natives:
             natives[id(timeline)] = _native_timeline(timeline, keep)
-        keep.append(table := ffi.from_buffer("uint16_t[]", codes))
+        keep.append(table := ffi.from_buffer("uint32_t[]", codes))
         fields.append((channel, rest_code, natives[id(timeline)], table, offload or ()))
     return ffi.new("struct ledd_change[]", fields)
 

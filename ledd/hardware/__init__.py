@@ -1,1 +1,1 @@
-"""One chip at run time. It speaks of channels and codes, and knows no group and no request."""
+"""Devices at run time. They speak of channels and codes, and know no group and no request."""

@@ -1,4 +1,4 @@
-"""Puts changes on the chips, all or nothing, and sees each request through to its end."""
+"""Sees each request through, from its call to its one end."""
 
 import asyncio
 import logging
@@ -9,45 +9,34 @@ from functools import partial
 
 from ..callbacks import Done, ignore_outcome
 from ..caller import Caller
-from ..effects import shapes
 from ..effects.options import Options
 from ..engine.timeline import NEVER_NS
-from ..errors import CallError, Failed, LimitsExceeded
-from ..hardware.i2c.chip import Chip, flush
-from .budget import Budget
+from ..errors import CallError, LimitsExceeded
+from ..hardware.device import flush
 from .events import Events
-from .group import Group, Setting, chips_of
-from .offload import require_hardware
-from .render import Power, render
-from .request import Layer, Request
+from .fade_out import FadeOuts
+from .group import Group, devices_of
+from .ledger import Ledger
+from .light import Power
+from .render import require_hardware
+from .request import Edit, Layer, Request, Setting
 
 log = logging.getLogger("ledd")
 MAX_REQUESTS_PER_USER = 64
 _MAX_ID = 2**32 - 1
-Settings = Mapping[Group, Setting]
-Layers = Mapping[Group, Layer]  # of one request
-_NO_LAYERS: Layers = {}
-
-
-def _request_of(layers: Layers) -> Request | None:
-    return next(iter(layers.values())).request if layers else None
 
 
 class Arbiter:
-    """The one way to change what groups show.
-
-    A change is checked, rendered and written. Only then is it confirmed, signalled and answered;
-    if a write fails, it is rolled back on every chip."""
+    """The live requests, each with the layers of it that have not ended yet."""
 
     def __init__(self, events: Events) -> None:
         self.events = events
-        self.budgets: dict[Chip, Budget] = {}
-        self.power = Power.ON
-        self._live: dict[Request, Layers] = {}
+        self.ledger = Ledger(events, self._displaced)
+        self._fade_outs = FadeOuts(self.ledger)
+        self._live: dict[Request, dict[Group, Layer]] = {}
         self._ids: set[int] = set()
         # So that an id that a caller kept from an earlier run means nothing in this one.
         self._last_id = int.from_bytes(os.urandom(4)) >> 2
-        self._last_serial = 0
 
     def new_request(self, caller: Caller, kind: str, options: Options, source: str) -> Request:
         if options.hold and not caller.is_watched:
@@ -57,100 +46,46 @@ class Arbiter:
             self._last_id = self._last_id % _MAX_ID + 1
         return Request(self._last_id, caller, kind, options, source)
 
-    def next_serial(self) -> int:
-        self._last_serial += 1
-        return self._last_serial
+    def start(
+        self, request: Request, layers: dict[Group, Layer], first: Mapping[Group, Edit], done: Done
+    ) -> None:
+        """Lays the layers on their groups, after the edits in `first`. Raises before any change."""
 
-    def _show(self, groups: Iterable[Group], done: Done, chips: Collection[Chip]) -> None:
-        now_ns = time.monotonic_ns()
-        for group in groups:
-            render(group, now_ns, self.power)
-        flush(chips, done)
+        def lay(group: Group, setting: Setting) -> Setting:
+            return (first[group](setting) if first else setting).with_layer(layers[group])
 
-    def commit(self, settings: Settings, done: Done, layers: Layers = _NO_LAYERS) -> None:
-        """Gives groups new own settings, and starts a request. Raises before anything changes."""
-        groups, request = layers or settings, _request_of(layers)
-        chips = chips_of(groups)
-        for chip in chips:
-            chip.require_ready()
-        for group in groups:
-            if group.is_retired:
-                raise Failed("the group is being replaced by a reload: try again")
-        if request:
-            self._admit(request, layers)
-
-        before = {group: group.own for group in settings}
-        for group, setting in settings.items():
-            group.own = setting
-        try:
-            for chip in chips:
-                self.budgets[chip].check()
-        except CallError:
-            for group, setting in before.items():
-                group.own = setting
-            if request:
-                self._remove(request)
-            raise
-        self._show(groups, partial(self._committed, settings, layers, done), chips)
-
-    def _admit(self, request: Request, layers: Layers) -> None:
-        uid, options = request.caller.uid, request.options
         for group, layer in layers.items():
-            staying = group.layers() if options.priority else group.overlays
-            if sum(other.request.caller.uid == uid for other in staying) >= MAX_REQUESTS_PER_USER:
+            after = lay(group, group.wanted).layers
+            own = [x for x in after if x.request.is_of_user(request.caller) and not x.is_fade_out]
+            if len(own) > MAX_REQUESTS_PER_USER:
                 raise LimitsExceeded(
                     f"this user has {MAX_REQUESTS_PER_USER} live requests on group {group.name}, "
                     "which is the limit: stop one first"
                 )
-            if options.engine == "hardware":
+            if request.options.engine == "hardware":
                 require_hardware(group, layer, time.monotonic_ns())
-        self._live[request] = layers
+        edits = {group: partial(lay, group) for group in layers}
+        self.ledger.commit(edits, partial(self._started, request, done))
+        self._live[request] = dict(layers)
         self._ids.add(request.id)
-        for group, layer in layers.items() if options.priority else ():
-            group.add_overlay(layer)
 
-    def _remove(self, request: Request) -> list[Group]:
-        """Returns the groups on which the request still lay."""
-        request.has_ended = True
-        layers = self._live.pop(request)
-        self._ids.remove(request.id)
-        if request.timer:
-            request.timer.cancel()
-        if not request.options.priority:
-            return [group for group, layer in layers.items() if group.own.layer is layer]
-        for group, layer in layers.items():
-            group.overlays.remove(layer)
-        return list(layers)
-
-    def _committed(
-        self, settings: Settings, layers: Layers, done: Done, error: CallError | None
-    ) -> None:
-        if error:
-            self._roll_back(settings, layers)
-            done(error)
-            return
-        replaced = []
-        for group, setting in settings.items():
-            if setting.serial > group.confirmed.serial:
-                if (old := group.confirmed.layer) and old is not setting.layer:
-                    replaced.append(old.request)
-                group.confirmed = setting
-        for group in layers or settings:
-            self.events.group_changed.emit(group)
-        for request in replaced:
-            self.end(request, "replaced")
-        done(None)
-        if not (new := _request_of(layers)):
-            return
-        new.is_answered = True
-        if new.has_ended:
-            self._announce_end(new, new.unannounced_reason)
-        elif any(group.confirmed.layer is not layers[group] for group in settings):
-            self.end(new, "replaced")
-        elif new.options.hold and not new.caller.is_present:
-            self.end(new, "owner-left")
+    def _started(self, request: Request, done: Done, error: CallError | None) -> None:
+        done(error)
+        request.is_answered = not error
+        if request not in self._live:
+            self._announce_end(request, request.unannounced_reason)
+        elif error:
+            self._forget(request)
+        elif any(x not in group.confirmed.layers for group, x in self._live[request].items()):
+            self.end([request], "replaced")
+        elif request.options.hold and not request.caller.is_present:
+            self.end([request], "owner-left")
         else:
-            self._schedule(new)
+            self._schedule(request)
+
+    def _displaced(self, layer: Layer) -> None:
+        if not layer.is_fade_out:
+            self.end([layer.request], "replaced")
 
     def _announce_end(self, request: Request, reason: str) -> None:
         """The caller must have its id before that id can end. A refused call never gets one."""
@@ -159,116 +94,124 @@ class Arbiter:
         elif reason:
             self.events.effect_ended.emit(request, reason)
 
-    def _roll_back(self, settings: Settings, layers: Layers) -> None:
-        groups = list(layers or settings)
-        if (request := _request_of(layers)) and not request.has_ended:
-            self._remove(request)
-        for group, setting in settings.items():
-            if group.own is setting:
-                group.own = group.confirmed
-        groups += self.dim_to_fit(chips_of(groups))
-        self.show_and_tell(list(dict.fromkeys(groups)), ignore_outcome)
+    def _forget(self, request: Request) -> dict[Group, Layer]:
+        self._ids.remove(request.id)
+        if request.timer:
+            request.timer.cancel()
+        return self._live.pop(request)
 
-    def dim_to_fit(self, chips: Iterable[Chip]) -> list[Group]:
-        """For a load that no call can be refused for. Returns the groups to show anew."""
-        changed = []
-        for budget in filter(Budget.is_over, filter(None, map(self.budgets.get, chips))):
-            log.warning(
-                "chip %s is over its budget: its groups are dimmed to fit", budget.chip.name
-            )
-            requests = {layer.request: None for group in budget.groups for layer in group.layers()}
-            for request in requests:
-                changed += self._remove(request)
-                self._announce_end(request, "failed")
-            for group, level in budget.levels_that_fit().items():
-                if level != group.own.level:
-                    dimmed = group.own.at(group.scale.at_level(level), self.next_serial())
-                    group.own = group.confirmed = dimmed
-                    changed.append(group)
-        return changed
+    def _lift(self, layers: Mapping[Group, Layer], *, fades: bool = True) -> list[Group]:
+        """Returns the groups on which they still lay."""
+        groups = [g for g, x in layers.items() if x in g.wanted.layers or x in g.confirmed.layers]
+        for group in groups:
+            if fades:
+                self._fade_outs.begin(group, layers[group])
+            self.ledger.force(group, partial(Setting.without, layers=[layers[group]]))
+        return groups
 
-    def show_and_tell(
-        self, groups: Collection[Group], done: Done, chips: Collection[Chip] = ()
+    def end(
+        self,
+        requests: Iterable[Request],
+        reason: str,
+        done: Done = ignore_outcome,
+        *,
+        fades: bool = True,
     ) -> None:
-        def tell(error: CallError | None) -> None:
-            for group in groups:
-                self.events.group_changed.emit(group)
-            done(error)
-
-        self._show(groups, tell, chips or chips_of(groups))
-
-    def end_all(
-        self, requests: Iterable[Request], reason: str, done: Done = ignore_outcome
-    ) -> None:
-        """Each is announced once what lay beneath it shows."""
-        ending = [request for request in requests if not request.has_ended]
-        groups = {group: None for request in ending for group in self._remove(request)}
+        """Each is announced once what lay beneath it shows, or its fade-out has begun."""
+        ending = [request for request in dict.fromkeys(requests) if request in self._live]
+        groups = {g: None for r in ending for g in self._lift(self._forget(r), fades=fades)}
 
         def announce(error: CallError | None) -> None:
             for request in ending:
                 self._announce_end(request, "failed" if error and reason == "finished" else reason)
             done(error)
 
-        self.show_and_tell(groups, announce)
+        self.ledger.show(groups, announce)
 
-    def stop(self, requests: Collection[Request], done: Done) -> None:
-        """Ends them. A fade at priority 0 stays where it is, which is within its budget."""
-        fades = [r for r in requests if r.kind == "fade" and not r.options.priority]
-        for request in fades:
-            [(group, layer)] = self._live[request].items()
-            own, (level, codes) = group.own, group.light_up_to(0)
-            if own.layer is layer:
-                if layer.effect.blend:
-                    own = own._replace(color=group.scale.color_of(level, codes, [own.color]))
-                brightness = own.brightness if level == own.level else group.scale.at_level(level)
-                if (earlier := group.confirmed.layer) and earlier is not layer:
-                    self.end(earlier.request, "replaced")
-                own = own.at(brightness, self.next_serial())._replace(layer=layer)
-                group.own = group.confirmed = own
-        self.end_all(requests, "stopped", done)
+    def clear(self, groups: Collection[Group], reason: str) -> None:
+        """Ends every request on these groups, and nothing fades out."""
+        for group in groups:
+            self._fade_outs.drop(group)
+        requests = [request for group in groups for request in group.requests(in_flight=True)]
+        self.end(requests, reason, fades=False)
 
-    def end(self, request: Request, reason: str) -> None:
-        self.end_all([request], reason)
+    def freeze(self, requests: Iterable[Request]) -> None:
+        """Makes the light of each fade at priority 0 its group's level, ahead of the fade's end."""
+        for request in dict.fromkeys(requests):
+            if request.kind == "fade" and not request.options.priority:
+                for group, layer in self._live.get(request, {}).items():
+                    if layer in group.wanted.layers:
+                        self.ledger.force(group, _frozen(group, layer))
 
     def caller_left(self, caller: Caller) -> None:
         if held := [r for r in self._live if r.caller is caller and r.options.hold]:
-            self.end_all(held, "owner-left")
+            self.end(held, "owner-left")
 
-    def count_sleep(self, slept_ns: int) -> None:
-        """The monotonic clock stood still for this long, but time-outs and fades count it."""
+    def set_power(self, power: Power, slept_ns: int) -> None:
+        """The monotonic clock stood still for `slept_ns`, but time-outs and fades count it.
+
+        `show` must follow, for every group."""
+        self._fade_outs.drop_all()
+        now_ns, over = time.monotonic_ns(), []
         for request, layers in self._live.items():
             for layer in layers.values():
                 layer.age(slept_ns)
+            ended = {group: layer for group, layer in layers.items() if layer.end_ns <= now_ns}
+            self._lift(ended, fades=False)
+            over += [request] * (len(ended) == len(layers))
             if request.timer:
-                request.timer.cancel()
                 self._schedule(request)
-        now_ns = time.monotonic_ns()
-        over = [r for r, on in self._live.items() if all(x.end_ns <= now_ns for x in on.values())]
-        self.end_all(over, "finished")
+        self.ledger.power = power
+        self.end(over, "finished")
 
     def _schedule(self, request: Request, not_before_ns: int = 0) -> None:
-        """Only the signals wait for this timer: the C core changes the light by itself."""
+        """The C core goes on to what lies beneath by itself, but only as a steady light."""
         layers = self._live[request].values()
         arrives_ns = max(not_before_ns, *(layer.arrives_ns for layer in layers))
-        end_ns = max(layer.end_ns for layer in layers)
-        loop = asyncio.get_running_loop()
-        if arrives_ns < end_ns:
-            chips, arrived = chips_of(self._live[request]), partial(self._arrived, request)
-            request.timer = loop.call_at(arrives_ns / 1e9, flush, chips, arrived)
-        elif end_ns < NEVER_NS:
-            request.timer = loop.call_at(end_ns / 1e9, self.end, request, "finished")
+        due_ns = min(arrives_ns, *(layer.end_ns for layer in layers))
+        if request.timer:
+            request.timer.cancel()
+        if due_ns < NEVER_NS:
+            loop = asyncio.get_running_loop()
+            request.timer = loop.call_at(due_ns / 1e9, self._advance, request, due_ns)
+
+    def _advance(self, request: Request, due_ns: int) -> None:
+        layers = self._live[request]
+        ended = {group: layer for group, layer in layers.items() if layer.end_ns <= due_ns}
+        if not ended:
+            flush(devices_of(layers), partial(self._arrived, request))
+        elif len(ended) == len(layers):
+            self.end([request], "finished")
+        else:
+            self._live[request] = {g: layer for g, layer in layers.items() if g not in ended}
+            self._schedule(request)
+            self.ledger.show(self._lift(ended), ignore_outcome)
 
     def _arrived(self, request: Request, error: CallError | None) -> None:
-        if request.has_ended:
+        if not (layers := self._live.get(request)):
             return
-        [(group, layer)] = self._live[request].items()
-        slope_ends_ns = group.arrives_ns() if group.programmed.layer is layer and not error else 0
-        if slope_ends_ns > time.monotonic_ns():
+        slope_ends_ns = max(group.slope_ends_ns(layer) for group, layer in layers.items())
+        if not error and slope_ends_ns > time.monotonic_ns():
             self._schedule(request, slope_ends_ns)
         elif not request.options.priority:
-            self.end(request, "failed" if error else "finished")
+            self.end([request], "failed" if error else "finished")
         else:
-            layer.effect = shapes.steady("fade", layer.effect.target)
-            layer.is_fading = False
-            self.show_and_tell([group], ignore_outcome)
+            for layer in layers.values():
+                layer.arrive()
             self._schedule(request)
+            self.ledger.show(layers, ignore_outcome)
+
+
+def _frozen(group: Group, layer: Layer) -> Edit:
+    own, scale = group.wanted, group.scale
+    level, codes = group.light_of(own.up_to(0))
+    color = scale.color_of(level, codes, [own.color]) if layer.effect.blend else own.color
+    brightness = own.brightness if level == own.level else scale.at_level(level)
+
+    def edit(setting: Setting) -> Setting:
+        if layer not in setting.layers:
+            return setting
+        stopped = setting.at(brightness, setting.serial, setting.setter)
+        return stopped._replace(color=color, layers=setting.layers)
+
+    return edit

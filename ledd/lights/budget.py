@@ -1,10 +1,12 @@
-"""Each chip's current budget, which counts the peak of everything that could show."""
+"""Each device's current budget, which counts the peak of everything that could show."""
 
 from collections.abc import Callable, Iterable
 
 from ..errors import OverBudget
-from ..hardware.i2c.chip import Chip
+from ..hardware.device import Device
 from .group import Group
+from .light import reach
+from .request import Setting
 
 _ROUNDING_MA = 1e-6
 _SEARCH_ROUNDS = 16
@@ -26,43 +28,47 @@ def largest_share(load_at: Callable[[float], float], limit_ma: float) -> float:
 
 
 class Budget:
-    """A chip's groups against its limit.
+    """A device's groups against its limit.
 
     Covered and blanked requests count too, so that none can fail when it shows again."""
 
-    def __init__(self, chip: Chip, groups: Iterable[Group]) -> None:
-        self.chip = chip
-        self.groups = [group for group in groups if chip in group.chips]
-        self.limit_ma = chip.config.budget_ma
-        self._always_fits = fits(sum(map(self.worst_ma, self.groups)), self.limit_ma)
+    def __init__(self, device: Device, groups: Iterable[Group]) -> None:
+        self.device = device
+        self.groups = [group for group in groups if device in group.devices]
+        self.limit_ma = device.budget_ma
+        self.always_fits = fits(sum(map(self.worst_ma, self.groups)), self.limit_ma)
 
-    def peak_ma(self, group: Group) -> float:
-        return max(group.scale.load_ma(codes, self.chip.name) for codes in group.peak_codes())
+    def peak_ma(self, group: Group, setting: Setting) -> float:
+        peaks = reach(group.lamp, setting)
+        return max(group.scale.load_ma(codes, self.device.name) for codes in peaks)
 
     def worst_ma(self, group: Group) -> float:
-        return group.scale.load_ma(group.scale.codes(group.scale.max_level), self.chip.name)
+        return group.scale.load_ma(group.scale.codes(group.scale.max_level), self.device.name)
+
+    def refusal(self, setting_of: Callable[[Group], Setting]) -> OverBudget | None:
+        load_ma = sum(self.peak_ma(group, setting_of(group)) for group in self.groups)
+        if fits(load_ma, self.limit_ma):
+            return None
+        return OverBudget(
+            f"chip {self.device.name} would draw {load_ma:.1f} mA, "
+            f"but its budget is {self.limit_ma:.1f} mA"
+        )
 
     def is_over(self) -> bool:
-        return not (self._always_fits or fits(sum(map(self.peak_ma, self.groups)), self.limit_ma))
-
-    def check(self) -> None:
-        if self.is_over():
-            raise OverBudget(
-                f"chip {self.chip.name} would draw {sum(map(self.peak_ma, self.groups)):.1f} mA, "
-                f"but its budget is {self.limit_ma:.1f} mA"
-            )
+        return not self.always_fits and bool(self.refusal(lambda group: group.wanted))
 
     def levels_that_fit(self) -> dict[Group, int]:
         """The groups' own levels, dimmed alike."""
 
         def dimmed(share: float) -> dict[Group, int]:
             return {
-                g: g.scale.level_within(g.scale.milliamps(g.own.level) * share) for g in self.groups
+                g: g.scale.level_within(g.scale.milliamps(g.wanted.level) * share)
+                for g in self.groups
             }
 
         def load_at(share: float) -> float:
             return sum(
-                group.scale.load_ma(group.scale.codes(level, group.own.color), self.chip.name)
+                group.scale.load_ma(group.scale.codes(level, group.wanted.color), self.device.name)
                 for group, level in dimmed(share).items()
             )
 

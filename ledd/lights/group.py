@@ -1,183 +1,142 @@
-"""A group of LEDs: its own setting, and the requests that lie over it."""
+"""A group of LEDs: what is confirmed of it, and the calls in flight that lie over that."""
 
 import time
-from collections.abc import Collection, Iterable, Mapping
+from collections import deque
+from collections.abc import Callable, Collection, Iterable, Mapping
 from typing import NamedTuple
 
-from ..colors import WHITE, Color
+from ..callbacks import Done
 from ..config.model import GroupConfig
-from ..config.scale import Brightness, Codes, Scale
-from ..effects.waveform import Light, LookupTables, Waveform
+from ..config.scale import Scale
+from ..effects.waveform import Light, LookupTables
 from ..engine.timeline import Offload
-from ..hardware.i2c.chip import Chip
-from .request import Layer, Request
+from ..hardware.device import Device
+from .light import AWAKE, Lamp, Power, Shown, shown
+from .request import Edit, Layer, Request, Setting
 
 
-class Setting(NamedTuple):
-    """What a group shows at priority 0."""
+class Flight:
+    """One call's edits, from the call until all its devices have taken them or one has not."""
 
-    level: int
-    percent: float
-    color: Color = WHITE
-    enabled: bool = True
-    layer: Layer | None = None
-    serial: int = 0  # later settings have higher ones
-    last_lit: Brightness | None = None  # while the level is 0
-
-    @property
-    def brightness(self) -> Brightness:
-        return Brightness(self.level, self.percent)
-
-    def at(self, brightness: Brightness, serial: int) -> "Setting":
-        """With another level and no effect."""
-        level, percent = brightness
-        last_lit = None if level else self.brightness if self.level else self.last_lit
-        return Setting(level, percent, self.color, self.enabled, None, serial, last_lit)
+    def __init__(self, edits: Mapping["Group", Edit], done: Done, serial: int) -> None:
+        self.edits = edits
+        self.done = done
+        self.serial = serial
+        self.is_confirmed = self.has_failed = False
 
 
 class Programmed(NamedTuple):
-    """What the C core was last given."""
+    """What the devices were last given. It decides no light: only who times it."""
 
-    level: int  # with no waveform, and after its end
-    codes: Codes
-    layer: Layer | None = None
-    waveform: Waveform | None = None
+    shown: Shown
+    power: Power = AWAKE
     engine: str = "none"
-    offload: Offload | None = None  # its code is a level, which each channel turns into a code
+    offload: Offload | None = None
 
 
 class Group:
     """LEDs that are lit as one.
 
-    `own` is the newest setting that was accepted, and the next call builds on it. `confirmed` is
-    the newest that the chips have taken: callers read it, and `own` returns to it if a write
-    fails. Answers can come out of order across chips, so a setting is confirmed only if its
-    `serial` is the higher.
+    `confirmed` is what the devices have taken, and callers read it. `wanted` has the calls in
+    flight too: it is what the devices are given, and the next call builds on it. Answers can come
+    out of order across devices, so both apply their edits in the order of the calls."""
 
-    The arbiter writes `own`, `confirmed` and `overlays`; `render` writes `programmed`;
-    `calls.flash` writes `strobe`; the board writes `is_retired`."""
-
-    def __init__(self, config: GroupConfig, chips: Mapping[str, Chip]) -> None:
+    def __init__(self, config: GroupConfig, devices: Mapping[str, Device]) -> None:
         self.config = config
         self.name = config.name
-        self.scale = Scale(config)
-        self.tables = LookupTables(self.scale)
-        # The chip and the number of each of the scale's channels.
-        self.channels = [(chips[c.led.chip], c.led.output.channel) for c in self.scale.channels]
-        self.chips = list(dict.fromkeys(chip for chip, _ in self.channels))
-        self.slope_ms = max(channel.led.output.slope_ms for channel in self.scale.channels)
-        self.own = self.confirmed = Setting(*self.scale.default())
-        self.overlays: list[Layer] = []  # above priority 0, the winner first
+        self.scale = scale = Scale(config)
+        # The device and the number of each of the scale's channels.
+        self.channels = [(devices[c.led.chip], c.led.output.channel) for c in scale.channels]
+        self.devices = list(dict.fromkeys(device for device, _ in self.channels))
+        timers = self.devices[0].timers
+        self.timers = timers if timers and timers.serves(config.leds) else None
+        self.lamp = Lamp(config, scale, LookupTables(scale), bool(self.timers))
+        self.slope_ms = max(channel.led.output.slope_ms for channel in scale.channels)
+        self._settled = self.confirmed = Setting(*scale.default())
+        self._wanted: Setting | None = self.confirmed
+        self.flights: deque[Flight] = deque()  # the oldest is still unanswered
+        self._overtakers = 0  # of those, how many are confirmed
         self.strobe: Request | None = None
-        self.programmed = Programmed(0, self.scale.codes(0))
-        self.is_retired = False  # by a reload: its outputs may be another group's now
+        self.programmed = Programmed(Shown(self.lamp, 0, self.confirmed.color))
+        self.is_retired = False  # by a reload: its outputs may be another group's soon
 
-    def layers(self) -> list[Layer]:
-        """The live layers, the winner first."""
-        if (layer := self.own.layer) and not layer.request.has_ended:
-            return [*self.overlays, layer]
-        return self.overlays.copy()
+    def with_flights(self, counts: Callable[[Flight], bool]) -> Setting:
+        setting = self._settled
+        for flight in self.flights:
+            if flight.is_confirmed or (not flight.has_failed and counts(flight)):
+                setting = flight.edits[self](setting)
+        return setting
 
-    def add_overlay(self, layer: Layer) -> None:
-        priority = layer.request.options.priority
-        above = sum(other.request.options.priority > priority for other in self.overlays)
-        self.overlays.insert(above, layer)
+    @property
+    def wanted(self) -> Setting:
+        if self._wanted is None:
+            self._wanted = self.with_flights(lambda flight: True)
+        return self._wanted
 
-    def requests(self) -> list[Request]:
-        requests = [layer.request for layer in self.layers()]
-        return [self.strobe, *requests] if self.strobe else requests
+    def take_off(self, flight: Flight, wanted: Setting) -> None:
+        self.flights.append(flight)
+        self._wanted = wanted
 
-    def color_of(self, layer: Layer) -> Color:
-        """With `at_most` and no colour of its own, a layer only dims what lies beneath it."""
-        if layer.color or not layer.is_at_most or layer not in self.overlays:
-            return layer.color or self.own.color
-        return self.color_of_top(self.layers()[self.overlays.index(layer) + 1 :])
+    def land(self, flight: Flight) -> None:
+        """Once it is confirmed, or has failed."""
+        flights = self.flights
+        if flight.has_failed:
+            self._wanted = None
+        elif len(flights) == 1:
+            self._settled = self.confirmed = self.wanted
+            flights.clear()
+            return
+        self._overtakers += flight.is_confirmed
+        while flights and (flights[0].is_confirmed or flights[0].has_failed):
+            if (oldest := flights.popleft()).is_confirmed:
+                self._settled = oldest.edits[self](self._settled)
+                self._overtakers -= 1
+        self.confirmed = self.with_flights(lambda _: False) if self._overtakers else self._settled
 
-    def color_of_top(self, layers: list[Layer]) -> Color:
-        return self.color_of(layers[0]) if layers else self.own.color
+    def requests(self, *, in_flight: bool = False) -> list[Request]:
+        """The winner first."""
+        layers = self.confirmed.layers
+        if in_flight:
+            layers = (*self.wanted.layers, *layers)
+        requests = [layer.request for layer in layers if not layer.is_fade_out]
+        has_strobe = self.strobe and (in_flight or self.strobe.is_answered)
+        return [self.strobe, *requests] if self.strobe and has_strobe else requests
 
-    def own_codes(self) -> Codes:
-        return self.scale.codes(self.own.level, self.own.color)
+    def _written(self) -> Light:
+        statuses = {device: device.status() for device in self.devices}
+        codes = tuple(statuses[device].codes[channel] for device, channel in self.channels)
+        return self.scale.level_of(codes), codes
 
-    def waveform_of(self, layer: Layer) -> Waveform:
-        return self.tables.waveform(
-            layer.effect, self.color_of(layer), layer.start_ns, layer.end_ns
-        )
+    def light_of(self, setting: Setting) -> Light:
+        """Where the light is, or would be if this setting showed on a system that is awake."""
+        now_ns, programmed = time.monotonic_ns(), self.programmed
+        light = shown(self.lamp, setting._replace(enabled=True), AWAKE, now_ns)
+        is_shown = programmed.power is AWAKE and setting.enabled and setting == self.wanted
+        # A device's own slope may hold the light back, and only the engine follows that.
+        if self.slope_ms and is_shown and all(d.online and not d.is_latched for d in self.devices):
+            return self._written()
+        return light.light_at(now_ns)
 
-    def light_of(self, layers: list[Layer], time_ns: int) -> Light:
-        """What these layers, over the own level, give at a time."""
-        for index, layer in enumerate(layers):
-            if time_ns < layer.end_ns:
-                light = self.waveform_of(layer).light_at(time_ns)
-                if layer.is_at_most:
-                    ceiling, _ = self.light_of(layers[index + 1 :], time_ns)
-                    if ceiling < light[0]:
-                        return ceiling, self.scale.codes(ceiling, self.color_of(layer))
-                return light
-        return self.own.level, self.own_codes()
-
-    def layers_up_to(self, priority: int) -> list[Layer]:
-        return [layer for layer in self.layers() if layer.request.options.priority <= priority]
-
-    def light_up_to(self, priority: int) -> Light:
-        """Where the light is, or would be if no higher priority covered it."""
-        layers = self.layers_up_to(priority)
-        if self.slope_ms and self.own.enabled and layers == self.layers():
-            return self.light_now()
-        return self.light_of(layers, time.monotonic_ns())
-
-    def peak_codes(self) -> list[Codes]:
-        """The most that the own level and each layer can light."""
-        peaks = [self.own_codes()]
-        for layer in self.layers():
-            if layer.effect.colors:
-                peaks += set(zip(*self.waveform_of(layer).tables, strict=True))
-            elif layer.color or not layer.is_at_most:
-                peak = self.scale.codes(layer.effect.peak, self.color_of(layer))
-                blend = layer.effect.blend
-                peaks.append(tuple(map(max, peak, blend.from_codes)) if blend else peak)
-        return peaks
-
-    def light_now(self) -> Light:
-        """What is lit, by the engine's account."""
-        statuses = {chip: chip.client.status() for chip in self.chips}
-        codes = tuple(statuses[chip].codes[channel] for chip, channel in self.channels)
-        if not self.config.is_rgb:
-            return min(codes[self.scale.finest_channel], self.scale.max_level), codes
-        level, waveform = self.programmed.level, self.programmed.waveform
-        now_ns = time.monotonic_ns()
-        if waveform and now_ns < waveform.timeline.end_ns:
-            level, _ = waveform.light_at(now_ns)
-        return level, codes
+    def shows(self) -> Shown:
+        return shown(self.lamp, self.confirmed, self.programmed.power, time.monotonic_ns())
 
     @property
     def actual_level(self) -> int:
-        if self.channels[self.scale.finest_channel][0].faults.is_latched:
+        if self.channels[self.scale.finest_channel][0].is_latched:
             return 0
-        return self.scale.max_level if self.strobe else self.light_now()[0]
+        if self.strobe:
+            return self.scale.max_level
+        # One colour's level can be read off its code, and so is true of a device that lags too.
+        if self.config.is_rgb and all(device.online for device in self.devices):
+            return self.shows().light_at(time.monotonic_ns())[0]
+        return self._written()[0]
 
-    @property
-    def actual_color(self) -> Color:
-        layer, waveform = self.programmed.layer, self.programmed.waveform
-        color = self.color_of(layer) if layer else self.own.color
-        if not (layer and waveform and layer.effect.colors):
-            return color
-        likely = dict.fromkeys(first or color for first, _ in layer.effect.colors)
-        return self.scale.color_of(*waveform.light_at(time.monotonic_ns()), list(likely))
-
-    @property
-    def effect_name(self) -> str:
-        layer = self.programmed.layer
-        return "flash" if self.strobe else layer.effect.kind if layer else "none"
-
-    @property
-    def engine_name(self) -> str:
-        return "software" if self.strobe else self.programmed.engine
-
-    def arrives_ns(self) -> int:
-        """When the chips' own slopes reach what was last written."""
-        return max(chip.client.status().arrives_ns[channel] for chip, channel in self.channels)
+    def slope_ends_ns(self, layer: Layer) -> int:
+        """When the devices' own slopes reach what was last written of this layer."""
+        if not self.slope_ms or self.programmed.shown.layer is not layer:
+            return 0
+        return max(device.status().arrives_ns[channel] for device, channel in self.channels)
 
 
-def chips_of(groups: Iterable[Group]) -> Collection[Chip]:
-    return {chip: None for group in groups for chip in group.chips}
+def devices_of(groups: Iterable[Group]) -> Collection[Device]:
+    return {device: None for group in groups for device in group.devices}

@@ -1,13 +1,15 @@
-"""A request, which is one call's effect, and its layer on each group that it lights."""
+"""What a group is asked for, as values: its own setting, and the layers that requests lay on it."""
 
 import asyncio
+from collections.abc import Callable, Collection
+from typing import NamedTuple
 
 from ..caller import Caller
-from ..colors import Color
-from ..effects import shapes
+from ..colors import WHITE, Color
+from ..config.scale import Brightness
 from ..effects.options import Options
+from ..effects.playback import Playback
 from ..effects.shapes import Effect
-from ..engine.timeline import NEVER_NS
 
 
 class Request:
@@ -19,44 +21,78 @@ class Request:
         self.kind = kind
         self.options = options
         self.source = source  # the name of the group that was called; empty for the manager
-        self.has_ended = False
         self.is_answered = False  # with its id
         self.unannounced_reason = ""  # why it ended, if that was before its caller had the id
         self.timer: asyncio.TimerHandle | None = None
 
+    def is_of_user(self, caller: Caller) -> bool:
+        return caller.uid == self.caller.uid
+
     def may_be_stopped_by(self, caller: Caller) -> bool:
-        return caller is self.caller or (
-            caller.uid is not None and caller.uid in (0, self.caller.uid)
-        )
+        is_known = caller.uid is not None
+        return caller is self.caller or caller.uid == 0 or (is_known and self.is_of_user(caller))
 
 
-class Layer:
+class Layer(Playback):
     """A request's effect on one group. Its clock runs on while a higher priority covers it.
 
-    `offload` may move its effect and its times to those of the chip's timer."""
+    A fade-out is a layer too. It has outlived its request, and leads to whatever lies beneath."""
 
-    def __init__(self, request: Request, effect: Effect, color: Color | None, now_ns: int) -> None:
+    def __init__(
+        self, request: Request, effect: Effect, color: Color | None, now_ns: int, options: Options
+    ) -> None:
+        super().__init__(effect, options, now_ns)
         self.request = request
-        self.effect = effect
         self.color = color  # None follows the group's
-        self.start_ns, self.end_ns = shapes.times_ns(effect, request.options, now_ns)
-        self.is_at_most = request.options.at_most
-        self.is_new = True  # until its group has been rendered once
-        self.is_fading = effect.kind == "fade"
+        self.is_fade_out = options is not request.options
+
+
+class Setting(NamedTuple):
+    """All that a group is asked for."""
+
+    level: int
+    percent: float
+    color: Color = WHITE
+    enabled: bool = True
+    layers: tuple[Layer, ...] = ()  # the winner first
+    last_lit: Brightness | None = None  # while the level is 0
+    serial: int = 0  # of the call that set the level or the colour; 0 if none did
+    setter: str = ""  # that call's caller
 
     @property
-    def arrives_ns(self) -> int:
-        """When a fade reaches its level, if no slope holds it back."""
-        return self.start_ns + self.effect.cycle_ns if self.is_fading else NEVER_NS
+    def brightness(self) -> Brightness:
+        return Brightness(self.level, self.percent)
 
-    @property
-    def is_endless(self) -> bool:
-        """Whether it lasts until it is stopped."""
-        return self.end_ns == NEVER_NS and (self.effect.loops or self.request.options.priority > 0)
+    def at(self, brightness: Brightness, serial: int, setter: str = "") -> "Setting":
+        """With another level, which replaces an effect at priority 0."""
+        level, percent = brightness
+        last_lit = None if level else self.brightness if self.level else self.last_lit
+        layers = self.layers and tuple(layer for layer in self.layers if layer.options.priority)
+        return Setting(level, percent, self.color, self.enabled, layers, last_lit, serial, setter)
 
-    def age(self, by_ns: int) -> None:
-        """Brings its end, and a fade's arrival, nearer."""
-        if self.end_ns < NEVER_NS:
-            self.end_ns = max(self.end_ns - by_ns, 0)
-        if self.is_fading:
-            self.start_ns -= by_ns
+    def only(self, keeps: Callable[[Layer], object]) -> "Setting":
+        return self._replace(layers=tuple(filter(keeps, self.layers)))
+
+    def without(self, layers: Collection[Layer]) -> "Setting":
+        return self.only(lambda layer: layer not in layers)
+
+    def up_to(self, priority: int) -> "Setting":
+        return self.only(lambda layer: layer.options.priority <= priority)
+
+    def tagged(self, tag: str, caller: Caller) -> list[Layer]:
+        layers = self.layers if tag else ()
+        return [x for x in layers if x.options.tag == tag and x.request.is_of_user(caller)]
+
+    def with_layer(self, new: Layer) -> "Setting":
+        """It replaces its user's layer with the same tag and, at priority 0, the one before."""
+        tagged = self.tagged(new.options.tag, new.request.caller)
+        others = [
+            layer
+            for layer in self.layers
+            if layer not in tagged and (layer.options.priority or new.options.priority)
+        ]
+        above = sum(other.options.priority > new.options.priority for other in others)
+        return self._replace(layers=(*others[:above], new, *others[above:]))
+
+
+Edit = Callable[[Setting], Setting]

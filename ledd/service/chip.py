@@ -20,13 +20,13 @@ CHIP = Interface(
         "Address": Property("y", lambda c: c.config.address, CONSTANT),
         "Online": Property("b", lambda c: c.online),
         "Faults": Property("as", lambda c: list(c.faults.names)),
-        "LatchedOff": Property("b", lambda c: c.faults.is_latched),
+        "LatchedOff": Property("b", lambda c: c.is_latched),
         "PumpMode": Property("s", lambda c: c.pump_mode),
         "BudgetMilliamps": Property("d", lambda c: float(c.config.budget_ma)),
         "Registers": Property("a{yy}", Chip.registers, NOT_SIGNALLED),
         "Milliamps": Property("d", Chip.milliamps, NOT_SIGNALLED),
-        "Writes": Property("t", lambda c: c.client.status().writes, NOT_SIGNALLED),
-        "Errors": Property("t", lambda c: c.client.status().errors, NOT_SIGNALLED),
+        "Writes": Property("t", lambda c: c.status().writes, NOT_SIGNALLED),
+        "Errors": Property("t", lambda c: c.status().errors, NOT_SIGNALLED),
     },
     methods={
         "SetPumpMode": Method(

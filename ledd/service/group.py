@@ -1,7 +1,10 @@
 """A group's interfaces: .Group, .Color and .Flash."""
 
+import math
+import pwd
+import time
 from collections.abc import Callable, Mapping
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any
 
 from .. import names
@@ -10,10 +13,13 @@ from ..colors import format_color
 from ..effects.options import parse_options
 from ..lights.calls import effects, fades, levels
 from ..lights.calls.call import Call
-from ..lights.calls.flash import max_milliamps, strobe
+from ..lights.calls.flash import strobe
 from ..lights.group import Group
+from ..lights.light import hidden_by
+from ..lights.request import Layer
+from ..text import printable
 
-OPTIONS, ID, _LEVEL = {"options": "a{sv}"}, {"id": "u"}, {"level": "u"}
+OPTIONS, ID, TAG, _LEVEL = {"options": "a{sv}"}, {"id": "u"}, {"tag": "s"}, {"level": "u"}
 EFFECT_ENDED = {"EffectEnded": {"id": "u", "reason": "s"}}
 
 
@@ -42,15 +48,50 @@ def _requests(group: Group) -> list[list[object]]:
     return [[r.id, r.caller.name, r.options.priority, r.kind] for r in group.requests()]
 
 
+def _layers(group: Group) -> list[Layer]:
+    return [layer for layer in group.confirmed.layers if not layer.is_fade_out]
+
+
 def _at_most(group: Group) -> dict[int, int]:
-    return {layer.request.id: layer.effect.peak for layer in group.layers() if layer.is_at_most}
+    return {x.request.id: x.effect.peak for x in _layers(group) if x.options.at_most}
 
 
 def _endless(group: Group) -> list[int]:
-    return [layer.request.id for layer in group.layers() if layer.is_endless]
+    return [layer.request.id for layer in _layers(group) if layer.is_endless]
 
 
-# Settings are read as the chips last took them, so none is reported before it has happened.
+def _tags(group: Group) -> dict[int, str]:
+    return {request.id: request.options.tag for request in group.requests() if request.options.tag}
+
+
+@lru_cache(maxsize=64)
+def _user_name(uid: int | None) -> str:
+    try:
+        return "" if uid is None else printable(pwd.getpwuid(uid).pw_name)
+    except KeyError:
+        return str(uid)
+
+
+def _users(group: Group) -> dict[int, str]:
+    return {request.id: _user_name(request.caller.uid) for request in group.requests()}
+
+
+def _effect_name(group: Group) -> str:
+    layer = group.shows().layer if group.confirmed.layers else None
+    return "flash" if group.strobe else layer.effect.kind if layer else "none"
+
+
+def _hidden(group: Group) -> str:
+    is_latched = any(device.is_latched for device in group.devices)
+    reason = hidden_by(group.config, group.confirmed, group.programmed.power)
+    return reason or "latched-off" * is_latched
+
+
+def _actual_color(group: Group) -> str:
+    return format_color(group.shows().color_at(time.monotonic_ns()))
+
+
+# Settings are read as the devices last took them, so none is reported before it has happened.
 GROUP = Interface(
     names.GROUP,
     properties={
@@ -66,21 +107,29 @@ GROUP = Interface(
         "Leds": Property("as", lambda g: [led.name for led in g.config.leds], CONSTANT),
         "LedColor": Property("s", lambda g: g.config.led_color, CONSTANT),
         "Gpo": Property("s", lambda g: g.config.gpo or "", CONSTANT),
-        "Effect": Property("s", lambda g: g.effect_name),
-        "Engine": Property("s", lambda g: g.engine_name),
+        "Effect": Property("s", _effect_name),
+        "Engine": Property("s", lambda g: "software" if g.strobe else g.programmed.engine),
         "Requests": Property("a(usys)", _requests),
         "AtMost": Property("a{uu}", _at_most, NOT_SIGNALLED),
         "Endless": Property("au", _endless, NOT_SIGNALLED),
+        "Tags": Property("a{us}", _tags, NOT_SIGNALLED),
+        "Users": Property("a{us}", _users, NOT_SIGNALLED),
+        "Hidden": Property("s", _hidden, NOT_SIGNALLED),
     },
     methods={
         "FadeTo": _effect({"level": "u", "ms": "u"}, fades.fade),
         "Step": Method({"percent": "d", "ms": "u"}, {"brightness": "u"}, fades.step),
         "StepLevels": Method({"change": "i", "ms": "u"}, {"brightness": "u"}, fades.step_levels),
-        "Toggle": Method({"ms": "u"}, {"brightness": "u"}, fades.toggle),
+        "Toggle": Method(
+            {"ms": "u"},
+            {"brightness": "u"},
+            lambda call, group, ms: fades.toggle(call, [group], ms)[0],
+        ),
         "Blink": _effect({"on_ms": "u", "off_ms": "u"}, effects.blink),
         "Breathe": _effect({"period_ms": "u"}, effects.breathe),
         "Play": _effect({"steps": "a(uu)"}, effects.play),
         "Stop": Method(ID, {}, lambda call, group, id: effects.stop(call, [group], id)),
+        "StopTag": Method(TAG, {}, lambda call, group, tag: effects.stop_tag(call, [group], tag)),
         "LevelForPercent": Method(
             {"percent": "d"}, _LEVEL, partial(_convert, levels.for_percent), is_open=True
         ),
@@ -94,16 +143,16 @@ COLOR = Interface(
     names.COLOR,
     properties={
         "Color": Property("s", lambda g: format_color(g.confirmed.color), set=levels.set_color),
-        "ActualColor": Property("s", lambda g: format_color(g.actual_color), NOT_SIGNALLED),
+        "ActualColor": Property("s", _actual_color, NOT_SIGNALLED),
     },
     methods={"PlayColors": _effect({"steps": "a(suu)"}, effects.play_colors)},
 )
 FLASH = Interface(
     names.FLASH,
     properties={
-        "MaxMilliamps": Property("u", lambda g: max_milliamps(g.config.flash), CONSTANT),
+        "MaxMilliamps": Property("u", lambda g: math.ceil(g.config.flash.limit_ma), CONSTANT),
         "MaxMilliseconds": Property("u", lambda g: g.config.flash.max_ms, CONSTANT),
-        "Ready": Property("b", lambda g: g.chips[0].strobe.is_ready),
+        "Ready": Property("b", lambda g: g.devices[0].flash.is_ready),
     },
     methods={
         "Strobe": Method({"milliamps": "u", "ms": "u"}, ID, partial(strobe, fires=True)),

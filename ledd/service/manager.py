@@ -7,11 +7,12 @@ from .. import __version__, names
 from ..bus.interface import CONSTANT, Interface, Method, Property
 from ..callbacks import Done
 from ..effects import patterns
+from ..errors import InvalidArgs
 from ..lights.board import Board
-from ..lights.calls import effects, levels
+from ..lights.calls import effects, fades, levels
 from ..lights.calls.call import Call
 from ..lights.calls.lamp_test import lamp_test
-from .group import EFFECT_ENDED, ID, OPTIONS, unwrapped
+from .group import EFFECT_ENDED, ID, OPTIONS, TAG, unwrapped
 
 
 def _set_many(call: Call, board: Board, by_name: Mapping[str, int]) -> None:
@@ -28,6 +29,17 @@ def _stop(call: Call, board: Board, id: int) -> None:
     effects.stop(call, board.groups.values(), id)
 
 
+def _stop_tag(call: Call, board: Board, tag: str) -> None:
+    effects.stop_tag(call, board.groups.values(), tag)
+
+
+def _toggle_many(call: Call, board: Board, by_name: list[str], ms: int) -> bool:
+    groups = [board.groups[patterns.check_group_name(board.config, name)] for name in by_name]
+    if not groups:
+        raise InvalidArgs("the list of groups is empty, but must name at least one")
+    return any(fades.toggle(call, groups, ms))
+
+
 def manager_interface(reload: Callable[[Done], None]) -> Interface:
     return Interface(
         names.MANAGER,
@@ -40,6 +52,8 @@ def manager_interface(reload: Callable[[Done], None]) -> Interface:
             "PlayPattern": Method({"name": "s", **OPTIONS}, ID, _play_pattern),
             "LampTest": Method({"ms": "u"}, ID, lamp_test),
             "Stop": Method(ID, {}, _stop),
+            "StopTag": Method(TAG, {}, _stop_tag),
+            "ToggleMany": Method({"groups": "as", "ms": "u"}, {"lit": "b"}, _toggle_many),
             "Reload": Method({}, {}, lambda call, board: reload(call.done), root_only=True),
         },
         signals=EFFECT_ENDED,

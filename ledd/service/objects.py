@@ -9,7 +9,7 @@ from ..bus.connection import Connection
 from ..bus.dispatch import Dispatcher
 from ..bus.interface import Interface
 from ..bus.tree import Node, ObjectTree
-from ..hardware.i2c.chip import Chip
+from ..hardware.device import Device
 from ..lights.board import Board
 from ..lights.calls.call import Call
 from ..lights.request import Request
@@ -33,7 +33,11 @@ def publish(
     tree = ObjectTree(connection, Node(names.ROOT_PATH, board, [manager]))
 
     def follow_board() -> None:
-        chips = [(names.chip_path(n), c, [CHIP, *extras]) for n, c in board.chips.items()]
+        chips = [
+            (names.chip_path(n), c, [CHIP, *extras])
+            for n, c in board.devices.items()
+            if n in board.config.chips
+        ]
         groups = [(names.group_path(n), g, interfaces_of(g)) for n, g in board.groups.items()]
         tree.replace([*chips, *groups])
 
@@ -43,13 +47,13 @@ def publish(
             path, interface = names.group_path(request.source), names.GROUP
         connection.emit(path, interface, "EffectEnded", "us", request.id, reason)
 
-    def fault(chip: Chip, name: str) -> None:
+    def fault(chip: Device, name: str) -> None:
         connection.emit(names.chip_path(chip.name), names.CHIP, "Fault", "s", name)
 
     follow_board()
     board.events.board_changed.connect(follow_board)
     board.events.group_changed.connect(tree.announce)
-    board.events.chip_changed.connect(tree.announce)
+    board.events.device_changed.connect(tree.announce)
     board.events.effect_ended.connect(effect_ended)
     board.events.fault.connect(fault)
     access: Access | BusAccess | None = None

@@ -2,50 +2,83 @@
 
 import asyncio
 import logging
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
 
 from ..text import printable
 from .state_file import Light, StateFile
 
 log = logging.getLogger("ledd")
-_QUIET_S = 1.0  # lets a slider come to rest
+_REST_S = 1.0  # lets a slider come to rest
+_BLINK_REST_S = 5.0  # longer than a kernel trigger leaves a light lit
 _INTERVAL_S = 5.0
+_MAX_RETRY_S = 60.0
+
+
+class _Moving(NamedTuple):
+    light: Light
+    rests_s: float  # when it will have come to rest
+    edges: int  # between lit and dark, since it last did
 
 
 class Saver:
-    """Follows the groups' confirmed settings, and writes them off the event loop."""
+    """Saves each level that has come to rest, off the event loop, until the save has worked."""
 
     def __init__(self, file: StateFile, loaded: dict[str, Light]) -> None:
         self._file = file
         # Groups that the board lacks keep their entries, for when they are back.
         self.lights = loaded
         # A default that nobody has changed is not saved, so the board file can still change it.
-        self._seen = dict[str, Light]()
+        self._rested: dict[str, Light] = {}
+        self._moving: dict[str, _Moving] = {}
         self._is_saved = True
         self._loop = asyncio.get_running_loop()
         self._next_save_s = 0.0
+        self._interval_s = _INTERVAL_S
         self._timer: asyncio.TimerHandle | None = None
         self._writing: asyncio.Future[bool] | None = None
         self._has_warned = False
 
-    def note(self, name: str, light: Light) -> None:
-        if light != self._seen.setdefault(name, light):
-            self.lights[name] = self._seen[name] = light
-            self._is_saved = False
-            self._plan_save()
+    def note(self, name: str, light: Light, *, may_blink: bool = False) -> None:
+        """`may_blink` if the level may be a kernel trigger's."""
+        before = self._moving.get(name)
+        last = before.light if before else self._rested.setdefault(name, light)
+        if light != last:
+            edges = (before.edges if before else 0) + (bool(light.percent) != bool(last.percent))
+            rests_s = self._loop.time() + (_BLINK_REST_S if may_blink else _REST_S)
+            self._moving[name] = _Moving(light, rests_s, edges * may_blink)
+            if not self._timer or rests_s < self._timer.when():
+                self._plan()
 
-    def _plan_save(self) -> None:
-        if not self._timer:
-            when_s = max(self._loop.time() + _QUIET_S, self._next_save_s)
-            self._timer = self._loop.call_at(when_s, self._start_save)
+    def _plan(self) -> None:
+        if self._timer:
+            self._timer.cancel()
+        times_s = [moving.rests_s for moving in self._moving.values()]
+        times_s += [self._next_save_s] * (not self._is_saved and not self._writing)
+        self._timer = self._loop.call_at(min(times_s), self._save_when_due) if times_s else None
 
-    def _start_save(self) -> None:
-        self._timer = None
-        if self._writing and not self._writing.done():
-            self._plan_save()
-            return
-        self._is_saved = True
-        self._next_save_s = self._loop.time() + _INTERVAL_S
-        self._writing = self._loop.run_in_executor(None, self._write, dict(self.lights))
+    def _take(self, has_rested: Callable[[_Moving], bool]) -> None:
+        for name in [name for name, moving in self._moving.items() if has_rested(moving)]:
+            if (light := self._moving.pop(name).light) != self._rested[name]:
+                self.lights[name] = self._rested[name] = light
+                self._is_saved = False
+
+    def _save_when_due(self) -> None:
+        now_s = self._loop.time() + 0.001
+        self._take(lambda moving: moving.rests_s <= now_s)
+        if not self._is_saved and not self._writing and now_s >= self._next_save_s:
+            self._is_saved = True
+            self._writing = self._loop.run_in_executor(None, self._write, dict(self.lights))
+            self._writing.add_done_callback(partial(self._written, now_s))
+        self._plan()
+
+    def _written(self, began_s: float, writing: "asyncio.Future[bool]") -> None:
+        self._writing, has_worked = None, writing.result()
+        self._is_saved &= has_worked
+        self._next_save_s = began_s + (_INTERVAL_S if has_worked else self._interval_s)
+        self._interval_s = _INTERVAL_S if has_worked else min(2 * self._interval_s, _MAX_RETRY_S)
+        self._plan()
 
     def _write(self, lights: dict[str, Light]) -> bool:
         try:
@@ -61,8 +94,10 @@ class Saver:
         return True
 
     async def close(self) -> None:
+        self._take(lambda moving: moving.edges < 2)
+        self._moving = {}
+        has_worked = await self._writing if self._writing else True
         if self._timer:
             self._timer.cancel()
-        last_save_worked = await self._writing if self._writing else True
-        if not self._is_saved or not last_save_worked:
+        if not (self._is_saved and has_worked):
             await self._loop.run_in_executor(None, self._write, dict(self.lights))

@@ -6,8 +6,9 @@ import os
 import socket
 import time
 from array import array
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
+from ..hardware.i2c.rack import Rack
 from ..lights.board import Board
 
 # While a flash burns, a daemon that is frozen together with its guard must be ended soon.
@@ -36,19 +37,19 @@ def tell_systemd(*lines: str, fds: Sequence[int] = ()) -> None:
 class Notifier:
     """Does nothing outside systemd."""
 
-    def __init__(self, board: Board, engine_stalled_s: Callable[[], float]) -> None:
+    def __init__(self, board: Board, rack: Rack) -> None:
         self._board = board
-        self._engine_stalled_s = engine_stalled_s
+        self._rack = rack
         address = os.environ.get("NOTIFY_SOCKET", "")
         self._unit_watchdog_us = self._watchdog_us = _watchdog_us() if address else 0
         self._feed_timer: asyncio.TimerHandle | None = None
         self._status = ""
         if address:
-            board.events.chip_changed.connect(lambda chip: self._update_status())
+            board.events.device_changed.connect(lambda chip: self._update_status())
             board.events.strobe_changed.connect(self._fit_watchdog_to_flash)
 
     def _update_status(self) -> None:
-        chips = self._board.chips.values()
+        chips = self._rack.chips.values()
         online = sum(chip.online for chip in chips)
         parts = [f"{len(self._board.groups)} groups, {online} of {len(chips)} chips online"]
         parts += [f"{chip.name} is offline" for chip in chips if not chip.online]
@@ -76,7 +77,7 @@ class Notifier:
         interval_s = self._watchdog_us / 1e6 / _FEEDS_PER_TIMEOUT
         # The shortened time is for the event loop alone: an adapter may take 15 s to give up.
         is_shortened = self._watchdog_us != self._unit_watchdog_us
-        if is_shortened or self._engine_stalled_s() < interval_s:
+        if is_shortened or self._rack.pool.stalled_s() < interval_s:
             tell_systemd("WATCHDOG=1")
         self._feed_timer = asyncio.get_running_loop().call_later(interval_s, self._feed)
 

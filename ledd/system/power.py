@@ -5,58 +5,99 @@ import logging
 import os
 
 from ..bus.connection import BusError, Connection
-from ..lights.board import Board
-from ..lights.render import Power
+from ..callbacks import contained, log_failure
 from .logind import Logind
+from .rest import Rest
 
 log = logging.getLogger("ledd")
 _SYSTEMD = "org.freedesktop.systemd1"
 _SYSTEMD_ANSWERS_S = 2.0
+_LOCK_WAIT_S = 0.25
 _ABSENT = ("org.freedesktop.DBus.Error.ServiceUnknown", "org.freedesktop.DBus.Error.NameHasNoOwner")
 
 
-async def _take_locks(logind: Logind) -> list[int]:
-    locks = []
-    try:
-        # logind grants one lock for both only to a user who is logged in.
-        for event in ("sleep", "shutdown"):
-            locks.append(await logind.take_lock(event))
-    except BusError as error:
-        level = logging.DEBUG if error.name in _ABSENT else logging.WARNING
-        log.log(
-            level,
-            "no delay lock from logind, so sleep and shutdown will not wait for ledd: %s",
-            error,
-        )
-    return locks
+class _Locks:
+    """logind's delay locks. One that is granted too late is let go at once."""
+
+    def __init__(self, logind: Logind) -> None:
+        self._logind = logind
+        self._fds: list[int] = []
+        self._asking: asyncio.Task[None] | None = None
+        self._tasks: set[asyncio.Task[None]] = set()
+
+    def renew(self) -> asyncio.Task[None]:
+        self._asking = asyncio.create_task(log_failure(self._ask()))
+        self._tasks.add(self._asking)
+        self._asking.add_done_callback(self._tasks.discard)
+        return self._asking
+
+    def release(self) -> None:
+        self._asking = None
+        while self._fds:
+            os.close(self._fds.pop())
+
+    async def _ask(self) -> None:
+        old_fds = list(self._fds)
+        try:
+            # logind grants one lock for both only to a user who is logged in.
+            for event in ("sleep", "shutdown"):
+                fd = await self._logind.take_lock(event)
+                if asyncio.current_task() is not self._asking:
+                    os.close(fd)
+                    return
+                self._fds.append(fd)
+        except BusError as error:
+            message = "no delay lock from logind, so sleep and shutdown will not wait for ledd: %s"
+            log.log(logging.DEBUG if error.name in _ABSENT else logging.WARNING, message, error)
+        for fd in old_fds if asyncio.current_task() is self._asking else ():
+            self._fds.remove(fd)
+            os.close(fd)
 
 
-async def follow_logind(board: Board, *, session: bool) -> None:
-    """Runs until it is cancelled. Without logind it only waits for one to appear."""
-    signals: asyncio.Queue[tuple[str, bool]] = asyncio.Queue()
-    logind = Logind(
-        lambda member, starts: signals.put_nowait((member, starts)),
-        on_appeared=lambda: signals.put_nowait(("PrepareForSleep", False)),
-    )
-    try:
-        await logind.connect(session=session)
-    except BusError as error:
-        log.warning("sleep will go unnoticed: %s", error)
-        return
-    locks = await _take_locks(logind)
-    shuts_down = False
-    while True:
-        member, starts = await signals.get()
+class PowerWatch:
+    """Each signal from logind takes over at once from whatever the last one began."""
+
+    def __init__(self, rest: Rest) -> None:
+        self._rest = rest
+        self._logind = Logind(self._prepare, lambda: self._prepare("PrepareForSleep", False))
+        self._locks = _Locks(self._logind)
+        self._shuts_down = self._is_closed = False
+        self._work: asyncio.Task[None] | None = None
+
+    async def start(self, *, session: bool) -> None:
+        """Without logind it only waits for one to appear."""
+        try:
+            await self._logind.connect(session=session)
+        except BusError as error:
+            log.warning("sleep will go unnoticed: %s", error)
+            return
+        if not self._work:
+            self._locks.renew()
+
+    def _prepare(self, member: str, starts: bool) -> None:
         if member == "PrepareForShutdown":
-            shuts_down = starts
-        rests = starts or shuts_down
-        if rests:
-            await board.power_down(Power.OFF if shuts_down else Power.SLEEP)
-        elif board.arbiter.power is not Power.ON:
-            await board.resume()
-        old_locks, locks = locks, [] if rests else await _take_locks(logind)
-        for lock in old_locks:
-            os.close(lock)
+            self._shuts_down = starts
+        if self._work:
+            self._work.cancel()
+        if not self._is_closed:
+            work = self._power_down if starts or self._shuts_down else self._wake
+            self._work = asyncio.create_task(work())
+
+    async def _power_down(self) -> None:
+        await log_failure(self._rest.power_down("shutdown" if self._shuts_down else "sleep"))
+        self._locks.release()
+
+    async def _wake(self) -> None:
+        # logind refuses a lock once the next sleep has begun, which would then leave the light on.
+        await asyncio.wait([self._locks.renew()], timeout=_LOCK_WAIT_S)
+        if self._rest.state != "on":
+            contained(self._rest.resume)
+
+    def close(self) -> None:
+        """The exit has the last word on the light. The locks go with the process."""
+        self._is_closed = True
+        if self._work:
+            self._work.cancel()
 
 
 async def is_shutting_down(connection: Connection) -> bool:

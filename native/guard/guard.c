@@ -1,8 +1,8 @@
 /* ledd-guard FD i2c-dev|simulated: ends one chip's flash if the daemon dies or freezes.
  *
  * Standard input is a socket to the daemon, and FD the guard's own descriptor on the adapter.
- * Every write of a strobe is made here. So the guard has the bytes that end the flash before it
- * is lit, and a daemon that thaws after the deadline has no write of its own left to make.
+ * Every write that may light a strobe is made here. So the guard has the bytes that end the flash
+ * before it is lit, and a daemon that thaws after the deadline can no longer light it.
  * It prints "off" as it leaves with no flash burning. */
 #define _GNU_SOURCE
 #include <errno.h>
@@ -14,7 +14,7 @@
 #include <sys/socket.h>
 #include <unistd.h>
 
-#include "core.h"
+#include "i2c/i2c.h"
 
 #define REAL_TIME_PRIORITY 11 /* above the engine's */
 #define RETRY_NS (5 * MS_NS)
@@ -24,6 +24,7 @@
 static struct link adapter = {.selected_address = -1};
 static struct ledd_transfer owed; /* the messages that end the flash */
 static int64_t deadline_ns;
+static bool has_acted; /* by itself, since the last request */
 static volatile sig_atomic_t is_leaving;
 
 static void leave_when_dark(int number)
@@ -46,16 +47,15 @@ static void catch_signals(void)
 
 static int carry_out(struct guard_request *request)
 {
-    if (request->transfer.count && monotonic_ns() >= request->deadline_ns)
+    if (request->transfer.count && monotonic_ns() >= request->expires_ns)
         return ETIME;
-    if (request->off.count) {
-        owed = request->off;
-        deadline_ns = request->deadline_ns;
-    }
-    int error = request->transfer.count ? link_transfer(&adapter, &request->transfer) : 0;
-    if (!error && !request->off.count)
-        owed.count = 0;
-    return error;
+    bool had_acted = has_acted;
+    owed = request->off;
+    deadline_ns = request->deadline_ns;
+    has_acted = false;
+    if (request->transfer.count)
+        return link_transfer(&adapter, &request->transfer);
+    return had_acted ? EALREADY : 0;
 }
 
 /* False if the daemon has gone. */
@@ -72,6 +72,7 @@ static bool serve_request(void)
 static void end_flash(void)
 {
     deadline_ns = monotonic_ns() + RETRY_NS;
+    has_acted = true;
     for (unsigned i = 0; i < owed.count; i++)
         if (link_transfer(&adapter, &(struct ledd_transfer){owed.address, 1, {owed.messages[i]}}))
             return;

@@ -1,8 +1,8 @@
 # The C core's tests, plain and under each sanitizer, on ARM, and its fuzzer.
 NATIVE := ../../native
 OUT := ../../build/native
-CORE := $(wildcard $(NATIVE)/*.c)
-HEADERS := $(wildcard $(NATIVE)/*.h) fixture.h
+CORE := $(wildcard $(addprefix $(NATIVE)/,*.c i2c/*.c kernel/*.c))
+HEADERS := $(wildcard $(NATIVE)/*.h $(NATIVE)/*/*.h) fixture.h
 FLAGS := -std=gnu11 -g -O1 -Wall -Wextra -pthread -I$(NATIVE) $(CFLAGS)
 FUZZ_SECONDS ?= 60
 
@@ -14,7 +14,7 @@ VARIANTS := plain address thread
 # Older sanitizers cannot start under the address randomisation of newer kernels.
 FIXED_LAYOUT := $(shell setarch -R true 2>/dev/null && echo setarch -R)
 
-.PHONY: test test-arm fuzz
+.PHONY: one-way test test-arm fuzz
 test: $(VARIANTS:%=$(OUT)/test-%)
 	@set -e; for program in $^; do echo $$program; $(FIXED_LAYOUT) $$program; done
 
@@ -40,3 +40,12 @@ $(OUT)/fuzz: fuzz.c fixture.c $(CORE) $(HEADERS)
 
 fuzz: $(OUT)/fuzz
 	$(FIXED_LAYOUT) $< -max_total_time=$(FUZZ_SECONDS) -timeout=10 -artifact_prefix=$(OUT)/ $(OUT)/corpus
+
+# Pairs each file with those whose symbols it needs. tsort fails on a circle, and names it.
+one-way:
+	@rm -rf $(OUT)/objects && mkdir -p $(OUT)/objects
+	@cd $(OUT)/objects && $(CC) -c -I$(abspath $(NATIVE)) $(abspath $(CORE)) && \
+		nm -A -g *.o | tr : ' ' | awk '$$(NF - 1) == "U" { needs[$$1, $$NF]; next } \
+			{ home[$$NF] = $$1 } \
+			END { for (key in needs) { split(key, part, SUBSEP); \
+				if (part[2] in home) print part[1], home[part[2]] } }' | tsort >/dev/null

@@ -4,7 +4,7 @@
 #include <string.h>
 
 struct bus bus;
-uint16_t identity_codes[LEDD_MAX_TABLE];
+uint32_t identity_codes[LEDD_MAX_TABLE];
 
 static int64_t read_clock(void) { return bus.now_ns; }
 
@@ -43,7 +43,7 @@ struct ledd_adapter *fixture_adapter(bool batches)
         identity_codes[code] = code;
     struct ledd_adapter *adapter = adapter_create(-1, true);
     CHECK(adapter);
-    adapter->clock_ns = read_clock;
+    adapter->worker.clock_ns = read_clock;
     adapter->transfer = take_transfer;
     adapter->link.batches = batches;
     return adapter;
@@ -51,9 +51,9 @@ struct ledd_adapter *fixture_adapter(bool batches)
 
 void run_turns(struct ledd_adapter *adapter, int64_t until_ns, unsigned max_turns)
 {
-    pthread_mutex_lock(&adapter->lock);
+    pthread_mutex_lock(&adapter->worker.lock);
     for (; max_turns && bus.now_ns <= until_ns; max_turns--) {
-        int64_t due_ns = adapter_run(adapter);
+        int64_t due_ns = adapter->worker.run(&adapter->worker);
         if (due_ns > until_ns) {
             bus.now_ns = until_ns;
             break;
@@ -63,7 +63,7 @@ void run_turns(struct ledd_adapter *adapter, int64_t until_ns, unsigned max_turn
             bus.wakes++;
         }
     }
-    pthread_mutex_unlock(&adapter->lock);
+    pthread_mutex_unlock(&adapter->worker.lock);
 }
 
 void run_until(struct ledd_adapter *adapter, int64_t until_ns)

@@ -2,7 +2,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 
-#include "core.h"
+#include "i2c/i2c.h"
 
 #define CHECK(condition)                                                                           \
     do {                                                                                           \
@@ -42,4 +42,4 @@ void run_until(struct ledd_adapter *adapter, int64_t until_ns);
 struct ledd_chip_spec write_only_spec(uint8_t address);
 /* An enable register, a mode, and an 11-bit level with a slope. */
 struct ledd_chip_spec slope_spec(uint8_t address, int64_t slope_ns);
-extern uint16_t identity_codes[LEDD_MAX_TABLE];
+extern uint32_t identity_codes[LEDD_MAX_TABLE];

@@ -73,7 +73,7 @@ static void submit_or_preview(struct ledd_chip *chip)
 {
     struct ledd_segment segments[8];
     uint32_t positions[64];
-    uint16_t codes[64];
+    uint32_t codes[64];
     struct ledd_timeline timeline = {segments, byte() % 9, NULL, byte() % 65, 0, 0, 0, 0};
     timeline.start_ns = any_ns(bus.now_ns - 100 * MS_NS);
     timeline.end_ns = any_ns(bus.now_ns);

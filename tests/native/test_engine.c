@@ -171,7 +171,7 @@ static void colors_hold_their_hue_to_half_a_step(struct ledd_adapter *adapter)
 {
     struct ledd_chip *chip = add_chip(adapter, write_only_spec(0x1c));
     const double green_share = 136 / 255.0, blue_share = 40 / 255.0;
-    uint16_t green[64], blue[64];
+    uint32_t green[64], blue[64];
     for (unsigned level = 0; level < 64; level++) {
         green[level] = (uint16_t)(level * green_share + 0.5);
         blue[level] = (uint16_t)(level * blue_share + 0.5);

@@ -1,108 +1,102 @@
 """A chip at run time: its settings, its client in the engine, and whether it answers."""
 
+import asyncio
 import errno
 import logging
 import os
 import time
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
+from operator import attrgetter
 
-from ...callbacks import Done, Event, after_all, ignore_outcome
-from ...chips.parts import Assignments, Timers, assigned
+from ...callbacks import Done, ignore_outcome, outcome
+from ...chips.parts import Assignments, Readback, assigned
 from ...config.model import ChipConfig, Led
 from ...engine.adapter import Adapter
-from ...engine.client import Report, Trace, Written
+from ...engine.client import Report, Status, Trace, Written
 from ...engine.timeline import Change
 from ...errors import CallError, InvalidArgs, LimitsExceeded, NotSupported, Offline
+from ...state.notes import Notes
 from ...text import printable, quoted
-from .chip_spec import chip_spec
+from ..device import Device, DeviceEvents
+from .chip_spec import chip_spec, pump_message
 from .faults import Faults
+from .offload import ChipTimers
 from .reset_pin import OpenPin, ResetPin
 from .strobe import Strobe
-from .timers import BlinkTimer, GradationCounter
 from .trace import describe_transfer
 
 log = logging.getLogger("ledd")
 _PUMP_MODES = ("auto", "1x", "1.5x", "2x")
 _MAX_WAITING_CALLS = 8192
+_timeline_of = attrgetter("timeline")
+_LAST_TRIES = 3
+_LONGEST_SLOPE_S = 1.0
 
 
-class ChipEvents:
-    """What the chips of one board announce."""
+class Chip(Device):
+    """It notes what the next run, or `--safe-off`, could not find out from the chip itself."""
 
-    def __init__(self) -> None:
-        self.chip_changed: Event[[Chip]] = Event()
-        self.fault: Event[[Chip, str]] = Event()
-        self.flash_ready_changed: Event[[Chip]] = Event()
-
-
-class Chip:
-    """Collects changes of channels and settings, and hands them to the C core at each `flush`."""
+    timers: ChipTimers | None
 
     def __init__(
         self,
         config: ChipConfig,
         leds: Sequence[Led],
         adapter: Adapter,
-        events: ChipEvents,
+        events: DeviceEvents,
         open_pin: OpenPin,
+        notes: Notes,
     ) -> None:
+        super().__init__(config.name)
         self.config = config
         self.adapter = adapter
         self._leds = leds
         self._events = events
-        self.online = True
-        self.changes: dict[int, Change] = {}  # by channel, for the next flush
+        self._notes = notes
         self.client = adapter.add_client(chip_spec(config, leds), self)
-        self.faults = Faults(
-            partial(self.resend, ignore_outcome, set_up=True),
-            partial(events.chip_changed.emit, self),
-        )
-        self.strobe = Strobe(
-            self.client, adapter.device, partial(events.flash_ready_changed.emit, self)
+        self.faults = Faults(partial(self.resend, ignore_outcome, set_up=True))
+        self.flash = self.strobe = Strobe(
+            self, notes, partial(events.flash_ready_changed.emit, self)
         )
         self.pump_mode = "none"
-        self.blink_timer: BlinkTimer | None = None
-        self.gradation: GradationCounter | None = None
         self._problem = ""
         self._assignments: Assignments = {}  # over the driver's image
         self._settings_changed = True
+        self._latest: dict[int, Change] = {}  # by channel
+        self._has_pump_note = True  # an earlier run's, perhaps
+        self._needs_set_up = self._had_faults = bool(notes.read(f"fault-{config.name}"))
+        self._is_closed = False
         self._pin = ResetPin(config, open_pin, partial(self.resend, ignore_outcome))
         self._adopt(None)
 
-    @property
-    def name(self) -> str:
-        return self.config.name
-
     def reconfigure(self, config: ChipConfig, leds: Sequence[Led]) -> None:
         """For the same chip in a new board file. It takes effect at the next flush."""
-        before, self.config, self._leds = self.config, config, leds
-        self.client.respecify(chip_spec(config, leds))
+        before, self.config, self._leds, self.name = self.config, config, leds, config.name
         self._settings_changed = True
         self._adopt(before)
 
     def _adopt(self, before: ChipConfig | None) -> None:
         config = self.config
+        self.budget_ma = config.budget_ma
         mode = config.settings.get("pump_mode")
-        if mode and (not before or before.settings.get("pump_mode") != mode):
-            self._assign_pump_mode(str(mode))
-        timers = config.driver.timers
-        if not before or before.driver.timers != timers:
-            self._adopt_timers(timers, was_running=bool(before))
+        if not before or before.driver.timers != config.driver.timers:
+            self._adopt_timers(was_running=bool(before))
+        if self.timers:
+            self.timers.config = config
+        if mode:
+            is_new = not before or before.settings.get("pump_mode") != mode
+            self._assign_pump_mode(str(mode) if is_new else self.pump_mode)
         self._pin.follow(config)
 
-    def _adopt_timers(self, timers: Timers | None, *, was_running: bool) -> None:
-        if self.gradation:
-            self.gradation.cancel()
-        self._assignments = {}
-        if self.config.driver.pump:
-            self._assign_pump_mode(self.pump_mode)
-        self.blink_timer = self.gradation = None
-        if timers:
-            self.blink_timer = BlinkTimer(timers, self._assign)
-            self.gradation = GradationCounter(timers, self._assign, self._flush_unasked)
+    def _adopt_timers(self, *, was_running: bool) -> None:
+        if self.timers:
+            self.timers.counter.cancel()
+        self._assignments, self.timers = {}, None
+        if self.config.driver.timers:
+            self.timers = ChipTimers(self.config, self._assign, self._flush_unasked)
             if was_running:
-                self.gradation.find_bottom(time.monotonic_ns())
+                self.timers.counter.find_bottom(time.monotonic_ns())
 
     def _flush_unasked(self) -> None:
         self.flush(ignore_outcome)
@@ -128,26 +122,64 @@ class Chip:
         return lambda written: done(None if written else self.offline_error())
 
     def flush(self, done: Done) -> None:
-        """Hands the changes and settings so far to the engine, to take effect at one instant."""
-        if self.faults.is_latched and self._is_switched_off():
-            self.faults.note_switched_off()
-        changes, self.changes = list(self.changes.values()), {}
-        if self.gradation:
-            self.gradation.follow(changes, time.monotonic_ns())
+        changes, self.changes = self.changes, {}
+        if self.timers:
+            self.timers.counter.follow(changes.values(), time.monotonic_ns())
+        if self.config.driver.pump:
+            self._note_pump(changes)
         settings = None
         if self._settings_changed:
             self._settings_changed = False
             settings = bytes(assigned(self.config.driver.image, self._assignments).values())
-        self.client.submit(changes, settings, self._answer(done))
+        if self._needs_set_up:
+            self._needs_set_up = False
+            self.resend(ignore_outcome, set_up=True)
+        self.client.submit(list(changes.values()), settings, self._answer(done))
+
+    def _note_pump(self, changes: Mapping[int, Change]) -> None:
+        """The engine may force the pump during a timeline, and a crash would leave it so."""
+        self._latest |= changes
+        if self._has_pump_note or any(map(_timeline_of, changes.values())):
+            self._has_pump_note = any(map(_timeline_of, self._latest.values()))
+            codes = {channel: change.rest_code for channel, change in self._latest.items()}
+            message = pump_message(self.config, self._assignments, codes)
+            self._notes.write(f"pump-{self.name}", message.hex() if self._has_pump_note else None)
+
+    def status(self) -> Status:
+        return self.client.status()
 
     def resend(self, done: Done, *, set_up: bool = False) -> None:
+        self.rewind_counter()
         self.client.resend(self._answer(done), set_up=set_up)
-        self._distrust_counter()
 
-    def _distrust_counter(self) -> None:
+    def rewind_counter(self) -> None:
         """After a reset or a loss of power it is at the bottom, and otherwise where it was."""
-        if self.gradation and self.gradation.rewind(time.monotonic_ns()):
+        if self.timers and self.timers.counter.rewind(time.monotonic_ns()):
             self._flush_unasked()
+
+    def wake(self) -> None:
+        self.resend(ignore_outcome)
+
+    async def _write(self, act: Callable[[Done], None]) -> bool:
+        """False if it failed, or a reload has closed the chip meanwhile."""
+        return not self._is_closed and not await outcome(act) and not self._is_closed
+
+    async def come_to_rest(self) -> None:
+        self.strobe.stop("stopped")
+        if self.adapter.problem:
+            self.adapter.open_again()
+        is_written = await self._write(self.flush)
+        for _ in range(_LAST_TRIES):
+            is_written = is_written or await self._write(self.resend)
+        await self.strobe.wait_until_over()
+        if not await self._write(self.flush) or (status := self.status()).maybe_lit:
+            return
+        # A dark chip is switched off after its slope. A set-up goes there at once.
+        if (wait_s := (status.sleeps_ns - time.monotonic_ns()) / 1e9) > _LONGEST_SLOPE_S:
+            await self._write(partial(self.resend, set_up=True))
+        elif wait_s > 0:
+            await asyncio.sleep(wait_s)
+        await self._write(self.flush)
 
     def _assign_pump_mode(self, mode: str) -> None:
         self.pump_mode = mode
@@ -168,7 +200,7 @@ class Chip:
             if error:
                 self._assign_pump_mode(before)
                 self.flush(ignore_outcome)
-            self._events.chip_changed.emit(self)
+            self._events.device_changed.emit(self)
             done(error)
 
         self._assign_pump_mode(mode)
@@ -188,7 +220,7 @@ class Chip:
 
     def clear_faults(self) -> None:
         self.faults.clear()
-        self._events.chip_changed.emit(self)
+        self._events.device_changed.emit(self)
 
     def darken(self) -> None:
         channels = {output.channel for output in self.config.driver.outputs.values()}
@@ -202,20 +234,16 @@ class Chip:
             if status.known_slots >> slot & 1
         }
 
-    def _is_switched_off(self) -> bool:
-        registers, shutdown = self.registers(), self.config.driver.shutdown
-        return all(f.read(registers.get(f.address, 0xFF)) == v for f, v in shutdown.items())
-
     def milliamps(self) -> float:
-        if self.faults.is_latched:
-            return 0.0
-        codes, flash = self.client.status().codes, self.config.driver.flash
-        flashing = flash.outputs if flash and self.strobe.milliamps else ()
-        return self.strobe.milliamps + sum(
-            led.output.dac.milliamps(codes[led.output.channel]) * led.output.led_count
-            for led in self._leds
-            if led.output_name not in flashing
-        )
+        codes, flash = self.status().codes, self.config.driver.flash
+        flashing = flash.outputs if flash and self.strobe.led_ma else ()
+
+        def led_ma(led: Led) -> float:
+            lit_ma = led.output.dac.milliamps(codes[led.output.channel])
+            return self.strobe.led_ma if led.output_name in flashing else lit_ma
+
+        total_ma = sum(led_ma(led) * led.output.led_count for led in self._leds)
+        return 0.0 if self.is_latched else float(total_ma)
 
     def _explain(self, report: Report) -> str:
         config = self.config
@@ -236,14 +264,14 @@ class Chip:
             self.online = report.online
             if report.online:
                 log.info("chip %s is back online", self.name)
-                self._distrust_counter()
+                self.rewind_counter()
             else:
                 self._problem = self._explain(report)
                 log.error("%s", self.offline_error())
                 self.strobe.stop("failed")
             if not self.strobe.is_active and (report.online or self.adapter.problem):
                 self.strobe.guard.renew()
-            self._events.chip_changed.emit(self)
+            self._events.device_changed.emit(self)
         self.strobe.was_lit = report.strobe_lit
         if report.faults or report.strobe_cut:
             self.strobe.was_cut = True
@@ -251,30 +279,40 @@ class Chip:
     def after_answers(self, report: Report) -> None:
         if report.lost_power:
             log.warning("chip %s lost its settings and is set up again", self.name)
-        if report.stale_faults and (readback := self.config.driver.readback):
-            self.faults.note_stale(self.name, readback, report.stale_faults)
-        if report.faults and (readback := self.config.driver.readback):
-            for name in self.faults.take(self.name, readback, report.faults):
-                self._events.chip_changed.emit(self)
-                self._events.fault.emit(self, name)
+        if readback := self.config.driver.readback:
+            self._take_faults(readback, report)
         if report.strobe_ended:
             self.strobe.ended(report.strobe_on_ns, report.strobe_off_ns)
             if report.strobe_cut:
                 self.strobe.guard.kill()
+                self.resend(ignore_outcome)  # it may have thawed, and written, just before
+
+    def _take_faults(self, readback: Readback, report: Report) -> None:
+        if report.stale_faults:
+            self.faults.note_stale(self.name, readback, report.stale_faults)
+        if report.standing_faults or self._had_faults:
+            self._had_faults = bool(report.standing_faults) or not report.online
+            standing, latching = readback.names(report.standing_faults), readback.latching_faults
+            # Its registers show neither, and reading the flags has cleared them.
+            is_hurt = not (latching | readback.disabling_faults).isdisjoint(standing)
+            if is_hurt or report.online:
+                self._notes.write(f"fault-{self.name}", is_hurt or None)
+            self.is_latched = not latching.isdisjoint(standing)
+            is_fresh = not latching.isdisjoint(readback.names(report.faults))
+            self.faults.follow_latch(self.name, is_latched=self.is_latched, is_fresh=is_fresh)
+            self._events.device_changed.emit(self)
+        for name in self.faults.take(self.name, readback, report.faults) if report.faults else ():
+            self._events.device_changed.emit(self)
+            self._events.fault.emit(self, name)
 
     def traced(self, trace: Trace) -> None:
         log.info("chip %s: %s", self.name, describe_transfer(self.config.model, trace))
 
     def close(self) -> None:
+        self._is_closed = True
         self.faults.stop_restarting()
         self.strobe.close()
-        if self.gradation:
-            self.gradation.cancel()
+        if self.timers:
+            self.timers.counter.cancel()
         self.adapter.remove_client(self.client)
         self._pin.close()
-
-
-def flush(chips: Collection[Chip], done: Done) -> None:
-    done = after_all(len(chips), done)
-    for chip in chips:
-        chip.flush(done)

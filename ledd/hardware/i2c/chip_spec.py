@@ -1,6 +1,6 @@
 """A chip's driver, in the terms of native/ledd.h."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 from ...chips.parts import Assignments, Driver, Field, Output, assigned, blank
 from ...config.model import ChipConfig, Led
@@ -21,6 +21,19 @@ def masks_and_bits(driver: Driver, assignments: Assignments) -> tuple[list[int],
     ones = {field: (1 << field.width) - 1 for field in assignments}
     masks, bits = (assigned(blank(driver.image), fields) for fields in (ones, assignments))
     return list(masks.values()), list(bits.values())
+
+
+def pump_message(config: ChipConfig, settings: Assignments, codes: Mapping[int, int]) -> bytes:
+    """Gives the pump its own mode back. A frame must also carry levels: these, but no torch's."""
+    driver = config.driver
+    assert driver.pump
+    image = assigned(driver.image, settings)
+    if not config.model.framed:
+        address = next(iter(driver.pump.modes["auto"])).address
+        return bytes([address, image[address]])
+    torch = driver.flash.outputs if driver.flash else ()
+    levels = {o.field: codes.get(o.channel, 0) for n, o in driver.outputs.items() if n not in torch}
+    return bytes(assigned(image, levels).values())
 
 
 def channel_spec(driver: Driver, output: Output, led: Led | None) -> dict[str, object]:

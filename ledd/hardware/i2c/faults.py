@@ -15,19 +15,18 @@ _HEALTHY_AFTER_S = 60
 class Faults:
     """The faults since the last `clear`. A latch-off is restarted five times, ever later."""
 
-    def __init__(self, restart: Callable[[], None], on_latch_changed: Callable[[], None]) -> None:
-        self._on_latch_changed = on_latch_changed
+    def __init__(self, restart: Callable[[], None]) -> None:
         self._restart_chip = restart
         self.names: list[str] = []
         self._stale_flags = 0
         self._restarts = 0
         self._last_latch_s = 0.0
-        self.is_latched = False
+        self._has_answered_latch = False
         self._timer: asyncio.TimerHandle | None = None
 
     def note_stale(self, chip_name: str, readback: Readback, flags: int) -> None:
         if flags & ~self._stale_flags:
-            names = ", ".join(name for name, field in readback.faults.items() if field.read(flags))
+            names = ", ".join(readback.names(flags))
             log.info(
                 "chip %s: flags from before its set-up, which are no fault: %s", chip_name, names
             )
@@ -35,21 +34,23 @@ class Faults:
 
     def take(self, chip_name: str, readback: Readback, flags: int) -> list[str]:
         """Returns the faults that are new."""
-        seen = [name for name, field in readback.faults.items() if field.read(flags)]
-        new = [name for name in seen if name not in self.names]
+        new = [name for name in readback.names(flags) if name not in self.names]
         self.names += new
         for name in new:
             log.warning("chip %s: fault: %s", chip_name, name)
-        if readback.latching_faults.intersection(seen) and not self.is_latched:
-            self._plan_restart(chip_name)
         return new
 
-    def _latch(self, is_latched: bool) -> None:
-        self.is_latched = is_latched
-        self._on_latch_changed()
+    def follow_latch(self, chip_name: str, *, is_latched: bool, is_fresh: bool) -> None:
+        """`is_fresh` if a flag that latches was read since the last call."""
+        if not is_latched:
+            self._has_answered_latch = False
+            if self._timer:
+                self._timer.cancel()
+        elif is_fresh and not self._has_answered_latch:
+            self._has_answered_latch = True
+            self._plan_restart(chip_name)
 
     def _plan_restart(self, chip_name: str) -> None:
-        self._latch(True)
         if time.monotonic() - self._last_latch_s > _HEALTHY_AFTER_S:
             self._restarts = 0
         self._last_latch_s = time.monotonic()
@@ -62,13 +63,8 @@ class Faults:
 
     def _restart(self) -> None:
         self._restarts += 1
-        self._latch(False)
+        self._has_answered_latch = False
         self._restart_chip()
-
-    def note_switched_off(self) -> None:
-        """That ends a latch-off as a restart does, also when no restart is left."""
-        if self._restarts == len(_RESTART_DELAYS_S):
-            self._latch(False)
 
     def clear(self) -> None:
         self.names = []
@@ -76,4 +72,4 @@ class Faults:
     def stop_restarting(self) -> None:
         if self._timer:
             self._timer.cancel()
-        self._restarts, self.is_latched = 0, False
+        self._restarts, self._has_answered_latch = 0, False

@@ -1,4 +1,4 @@
-"""One call, on its way from the bus to the chips and back."""
+"""One call, on its way from the bus to the devices and back."""
 
 import asyncio
 from typing import NamedTuple

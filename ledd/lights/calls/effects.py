@@ -8,13 +8,13 @@ from ...callbacks import after_all
 from ...colors import Color
 from ...config.model import Step
 from ...effects import patterns, shapes
-from ...effects.options import Options, check_color
+from ...effects.options import Options, check_color, check_tag
 from ...effects.shapes import Effect
 from ...errors import AccessDenied, InvalidArgs
-from ...hardware.i2c.chip import flush
+from ...hardware.device import flush
 from ..board import Board
 from ..group import Group
-from ..request import Layer
+from ..request import Edit, Layer, Request
 from .call import Call
 
 Parts = Mapping[Group, tuple[Effect, Color | None]]
@@ -27,17 +27,14 @@ def check_options(group: Group, options: Options) -> None:
         shapes.check_level(group.scale, options.brightness, "option brightness")
 
 
-def start(call: Call, parts: Parts, options: Options, source: str = "") -> int:
-    """Starts an effect on each group, all at one instant."""
+def start(
+    call: Call, parts: Parts, options: Options, source: str = "", first: Mapping[Group, Edit] = {}
+) -> int:
+    """Starts an effect on each group, all at one instant, after the edits in `first`."""
     arbiter, kind = call.arbiter, next(iter(parts.values()))[0].kind
     request, now_ns = arbiter.new_request(call.caller, kind, options, source), time.monotonic_ns()
-    layers = {group: Layer(request, *part, now_ns) for group, part in parts.items()}
-    settings = {
-        group: group.own._replace(layer=layer, serial=arbiter.next_serial())
-        for group, layer in layers.items()
-        if not options.priority
-    }
-    arbiter.commit(settings, call.done, layers)
+    layers = {group: Layer(request, *part, now_ns, options) for group, part in parts.items()}
+    arbiter.start(request, layers, first, call.done)
     return request.id
 
 
@@ -47,12 +44,12 @@ def start_on(call: Call, group: Group, effect: Effect, options: Options) -> int:
 
 
 def blink(call: Call, group: Group, on_ms: int, off_ms: int, options: Options) -> int:
-    peak = shapes.peak_level(group.scale, group.own.level, options)
+    peak = shapes.peak_level(group.scale, group.wanted.level, options)
     return start_on(call, group, shapes.blink(on_ms, off_ms, peak, options), options)
 
 
 def breathe(call: Call, group: Group, period_ms: int, options: Options) -> int:
-    peak = shapes.peak_level(group.scale, group.own.level, options)
+    peak = shapes.peak_level(group.scale, group.wanted.level, options)
     return start_on(call, group, shapes.breathe(period_ms, peak, options), options)
 
 
@@ -75,21 +72,30 @@ def play_pattern(call: Call, board: Board, name: str, given: Mapping[str, object
     return start(call, effects, options)
 
 
+def _stop(call: Call, found: Mapping[Request, Group]) -> None:
+    """A fade at priority 0 stays where it is, which is within its budget."""
+    requests = [request for request in found if request.may_be_stopped_by(call.caller)]
+    flashing = [found[request].devices[0] for request in requests if request.kind == "flash"]
+    done = after_all(2, call.done)
+    for device in flashing:
+        assert device.flash
+        device.flash.stop("stopped")
+    flush(flashing, done)
+    call.arbiter.freeze(requests)
+    # An offline device shows the result once it is back: the request is over either way.
+    call.arbiter.end(requests, "stopped", lambda error: done(None))
+
+
 def stop(call: Call, groups: Iterable[Group], id: int) -> None:
     """Stops one request on these groups or, with id 0, all that the caller may stop."""
-    found = {r: group for group in groups for r in group.requests() if id in (0, r.id)}
-    requests = [request for request in found if request.may_be_stopped_by(call.caller)]
+    found = {r: g for g in groups for r in g.requests(in_flight=True) if id in (0, r.id)}
     if id and not found:
         raise InvalidArgs(f"there is no live request {id} here; 0 stops all")
-    if id and not requests:
+    if id and not any(request.may_be_stopped_by(call.caller) for request in found):
         raise AccessDenied(f"request {id} is another user's: only that user or root may stop it")
+    _stop(call, found)
 
-    flashing = [found[request].chips[0] for request in requests if request.kind == "flash"]
-    done = after_all(1 + bool(flashing), call.done)
-    for chip in flashing:
-        chip.strobe.stop("stopped")
-    if flashing:
-        flush(flashing, done)
-    # An offline chip shows the result once it is back: the request is over either way.
-    others = [request for request in requests if request.kind != "flash"]
-    call.arbiter.stop(others, lambda error: done(None))
+
+def stop_tag(call: Call, groups: Iterable[Group], tag: str) -> None:
+    check_tag("the tag", tag)
+    _stop(call, {r: g for g in groups for r in g.requests(in_flight=True) if r.options.tag == tag})

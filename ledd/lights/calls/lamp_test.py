@@ -10,7 +10,7 @@ from ...effects.options import Options
 from ...errors import Offline, OverBudget, check_range
 from ..board import Board
 from ..budget import Budget, fits, largest_share
-from ..group import Group, chips_of
+from ..group import Group, devices_of
 from .call import Call
 from .effects import start
 
@@ -24,22 +24,22 @@ def _level(group: Group, share: float) -> int:
 def _load_ma(budget: Budget, tested: list[Group], share: float) -> float:
     def lamp_ma(group: Group) -> float:
         codes = group.scale.codes(_level(group, share) if group in tested else 0)
-        return group.scale.load_ma(codes, budget.chip.name)
+        return group.scale.load_ma(codes, budget.device.name)
 
-    return sum(max(budget.peak_ma(group), lamp_ma(group)) for group in budget.groups)
+    return sum(max(budget.peak_ma(group, group.wanted), lamp_ma(group)) for group in budget.groups)
 
 
 def lamp_test(call: Call, board: Board, ms: int) -> int:
     check_range("the time in ms", ms, 1, MAX_DURATION_MS)
     lamps = [group for group in board.groups.values() if not group.config.gpo]
-    online = [group for group in lamps if all(chip.online for chip in group.chips)]
+    online = [group for group in lamps if all(d.online for d in group.devices)]
     if not online:
         raise Offline("no group of LEDs is online")
-    budgets, tested = call.arbiter.budgets, list[Group]()
+    budgets, tested = board.ledger.budgets, list[Group]()
     for group in online:
         if all(
             fits(_load_ma(budgets[c], [*tested, group], 0), budgets[c].limit_ma)
-            for c in group.chips
+            for c in group.devices
         ):
             tested.append(group)
         else:
@@ -47,9 +47,9 @@ def lamp_test(call: Call, board: Board, ms: int) -> int:
     if not tested:
         raise OverBudget("the lowest level of every group would exceed its chip's budget")
     shares = {
-        chip: largest_share(partial(_load_ma, budgets[chip], tested), budgets[chip].limit_ma)
-        for chip in chips_of(tested)
+        device: largest_share(partial(_load_ma, budgets[device], tested), device.budget_ma)
+        for device in devices_of(tested)
     }
-    levels = {group: _level(group, min(shares[c] for c in group.chips)) for group in tested}
+    levels = {group: _level(group, min(shares[c] for c in group.devices)) for group in tested}
     effects = {group: (shapes.steady("pattern", level), WHITE) for group, level in levels.items()}
     return start(call, effects, Options(priority=MAX_PRIORITY, timeout_ms=ms))

@@ -2,34 +2,40 @@
 
 import math
 from collections.abc import Mapping
+from functools import partial
 
 from ...config.scale import Brightness
 from ...effects.options import check_color
 from ...effects.shapes import check_level
 from ...effects.steps import at_percent
 from ...errors import InvalidArgs
-from ..group import Group, Setting
+from ..group import Group
+from ..request import Setting
 from .call import Call
 
 
-def _at(call: Call, group: Group, brightness: Brightness) -> Setting:
-    return group.own.at(brightness, call.arbiter.next_serial())
+def set_own(call: Call, levels: Mapping[Group, Brightness]) -> None:
+    ledger = call.arbiter.ledger
+    stamp = ledger.next_serial(), call.caller.name
+    ledger.commit({group: partial(_at, to, *stamp) for group, to in levels.items()}, call.done)
+
+
+def _at(brightness: Brightness, serial: int, setter: str, setting: Setting) -> Setting:
+    return setting.at(brightness, serial, setter)
 
 
 def set_level(call: Call, group: Group, level: int) -> None:
-    brightness = group.scale.at_level(check_level(group.scale, level, "Brightness"))
-    call.arbiter.commit({group: _at(call, group, brightness)}, call.done)
+    set_own(call, {group: group.scale.at_level(check_level(group.scale, level, "Brightness"))})
 
 
 def set_percent(call: Call, group: Group, percent: float) -> None:
-    call.arbiter.commit({group: _at(call, group, at_percent(group.scale, percent))}, call.done)
+    set_own(call, {group: at_percent(group.scale, percent)})
 
 
 def set_many(call: Call, levels: Mapping[Group, int]) -> None:
     for group, level in levels.items():
         check_level(group.scale, level, f"the level of group {group.name}")
-    settings = {group: _at(call, group, group.scale.at_level(n)) for group, n in levels.items()}
-    call.arbiter.commit(settings, call.done)
+    set_own(call, {group: group.scale.at_level(level) for group, level in levels.items()})
 
 
 def for_percent(group: Group, percent: float) -> int:
@@ -43,13 +49,12 @@ def for_milliamps(group: Group, milliamps: float) -> int:
 
 
 def set_enabled(call: Call, group: Group, enabled: bool) -> None:
-    setting = group.own._replace(enabled=enabled, serial=call.arbiter.next_serial())
-    call.arbiter.commit({group: setting}, call.done)
-    if not enabled and group.strobe:
-        group.chips[0].strobe.stop("stopped")
+    call.arbiter.ledger.commit({group: lambda old: old._replace(enabled=enabled)}, call.done)
+    if not enabled and group.strobe and (flash := group.devices[0].flash):
+        flash.stop("stopped")
 
 
 def set_color(call: Call, group: Group, text: str) -> None:
-    color = check_color("Color", text)
-    setting = group.own._replace(color=color, serial=call.arbiter.next_serial())
-    call.arbiter.commit({group: setting}, call.done)
+    ledger, color = call.arbiter.ledger, check_color("Color", text)
+    serial = ledger.next_serial()
+    ledger.commit({group: lambda old: old._replace(color=color, serial=serial)}, call.done)

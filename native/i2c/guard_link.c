@@ -4,10 +4,10 @@
 #include <sys/socket.h>
 #include <unistd.h>
 
-#include "core.h"
+#include "i2c.h"
 
-/* Past the deadline. Only a guard that is frozen, or a bus that is stuck, takes that long. */
-#define PATIENCE_NS (200 * MS_NS)
+/* For a transfer that the guard began just before its request expired. */
+#define PATIENCE_NS (15 * MS_NS)
 
 int guard_call(struct guard_link *guard, struct guard_request *request)
 {
@@ -15,7 +15,7 @@ int guard_call(struct guard_link *guard, struct guard_request *request)
     bool sent = send(guard->fd, request, sizeof *request, MSG_NOSIGNAL | MSG_DONTWAIT) > 0;
     while (sent && !guard->is_lost) {
         struct guard_reply reply;
-        int64_t wait_ns = later(request->deadline_ns + PATIENCE_NS - monotonic_ns(), 0);
+        int64_t wait_ns = later(request->expires_ns + PATIENCE_NS - monotonic_ns(), 0);
         int ready = poll(&(struct pollfd){guard->fd, POLLIN, 0}, 1, (int)(wait_ns / MS_NS));
         if (ready < 0 && errno == EINTR)
             continue;

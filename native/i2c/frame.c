@@ -1,6 +1,6 @@
 /* Frames: what a chip's registers should hold now, and an order of writes in which no state on
  * the way gives more light than the state before or after. */
-#include "core.h"
+#include "i2c.h"
 
 #define SINGLE_WRITE_NS 300000 /* at 100 kHz */
 
@@ -45,26 +45,6 @@ static void compose_channel(struct ledd_chip *chip, unsigned index, struct frame
         frame->awake = true;
 }
 
-static void step_no_later(struct channel *channel, const struct channel *other)
-{
-    if (other->due_ns < channel->due_ns || (other->due_ns == channel->due_ns && !other->mid_ramp)) {
-        channel->due_ns = other->due_ns;
-        channel->mid_ramp = other->mid_ramp;
-    }
-}
-
-/* The channels of one timeline all step when the first is due, so a group keeps its hue. */
-static void update_channels(struct ledd_chip *chip, int64_t now_ns)
-{
-    struct channel *first = chip->channels, *end = first + chip->spec.channel_count;
-    for (struct channel *channel = first; channel < end; channel++)
-        channel_update(channel, &chip->spec.channels[channel - first], now_ns);
-    for (struct channel *channel = first; channel < end; channel++)
-        step_no_later(&first[channel->leader], channel);
-    for (struct channel *channel = first; channel < end; channel++)
-        step_no_later(channel, &first[channel->leader]);
-}
-
 /* Each write sends an automatic pump back to 1x, where the LEDs of a low battery stay dark until
  * it has stepped up again. Returns whether the next write would come too soon for that. */
 static bool starves_pump(const struct ledd_chip *chip, int64_t now_ns)
@@ -94,7 +74,7 @@ void frame_compose(struct ledd_chip *chip, int64_t now_ns, struct frame *frame)
     for (unsigned slot = 0; slot < spec->register_count; slot++)
         frame->registers[slot] = spec->registers[slot].setting;
 
-    update_channels(chip, now_ns);
+    channels_update(chip->channels, spec->channels, spec->channel_count, now_ns);
     bool moves = frame->strobes;
     for (unsigned i = 0; i < spec->channel_count; i++) {
         compose_channel(chip, i, frame);

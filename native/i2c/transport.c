@@ -8,17 +8,9 @@
 #include <sys/inotify.h>
 #include <sys/ioctl.h>
 #include <sys/socket.h>
-#include <time.h>
 #include <unistd.h>
 
-#include "core.h"
-
-int64_t monotonic_ns(void)
-{
-    struct timespec now;
-    clock_gettime(CLOCK_MONOTONIC, &now);
-    return (int64_t)now.tv_sec * 1000 * MS_NS + now.tv_nsec;
-}
+#include "i2c.h"
 
 static int smbus_transfer(int fd, struct ledd_transfer *transfer)
 {

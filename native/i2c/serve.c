@@ -5,7 +5,7 @@
 #include <errno.h>
 #include <string.h>
 
-#include "core.h"
+#include "i2c.h"
 
 #define PASSING_FAILURES 6
 #define PASSING_NS (100 * MS_NS)
@@ -13,28 +13,7 @@
 #define OFFLINE_RETRY_NS (50 * MS_NS)
 #define MAX_RETRY_NS (5000 * MS_NS)
 #define MAX_FLASH_RETRY_NS (10 * MS_NS)
-/* The guard leaves the end to the engine for this long, so that a short strobe is lit whole. */
-#define GUARD_GRACE_NS (20 * MS_NS)
-
-int64_t chip_due_ns(const struct ledd_chip *chip)
-{
-    /* Nothing else goes to a chip that owes its "off" write. */
-    if (chip->freed || (chip->strobe_state == STROBE_BURNING && chip->report.strobe_off_ns))
-        return LEDD_NEVER;
-    if (chip->failures)
-        return chip->retry_ns;
-    return earlier(earlier(chip->dirty_since_ns, chip->step_due_ns),
-                   earlier(chip->poll_due_ns, chip->refresh_due_ns));
-}
-
-int64_t chip_flash_off_due_ns(const struct ledd_chip *chip)
-{
-    if (chip->strobe_state == STROBE_NONE)
-        return LEDD_NEVER;
-    if (chip->strobe_cancelled && !chip->report.strobe_off_ns)
-        return 0;
-    return chip->strobe_state == STROBE_BURNING ? chip->strobe_end_ns : LEDD_NEVER;
-}
+#define RECHECK_NS (10 * MS_NS)
 
 static int64_t doubled_ns(int64_t first_ns, unsigned times, int64_t max_ns)
 {
@@ -43,7 +22,7 @@ static int64_t doubled_ns(int64_t first_ns, unsigned times, int64_t max_ns)
 
 static void note_failure(struct ledd_chip *chip, int error)
 {
-    int64_t now_ns = chip->adapter->clock_ns();
+    int64_t now_ns = chip->adapter->worker.clock_ns();
     if (!chip->failures++)
         chip->failing_since_ns = now_ns;
     chip_want_resync(chip, RESYNC_RESEND);
@@ -95,42 +74,18 @@ static void remember(struct ledd_chip *chip, const struct planned_write *write)
 
 enum purpose { FOR_LEVELS, FOR_STROBE, FOR_FLASH_OFF };
 
-static int send_through_guard(struct ledd_chip *chip, struct ledd_transfer *transfer,
-                              int64_t end_ns, bool stays_on_guard)
-{
-    struct guard_request request = {.deadline_ns = end_ns + GUARD_GRACE_NS, .transfer = *transfer};
-    if (stays_on_guard) {
-        struct plan off;
-        plan_flash_off(chip, &off);
-        gather(chip, &off, 0, true, &request.off);
-    }
-    return adapter_transfer(chip, transfer, &request);
-}
-
-/* The engine never depends on its guard to end a flash. */
-static int send_flash_off(struct ledd_chip *chip, struct ledd_transfer *transfer, bool is_last)
-{
-    struct ledd_adapter *adapter = chip->adapter;
-    if (!chip->guard.is_lost && !send_through_guard(chip, transfer, adapter->clock_ns(), !is_last))
-        return 0;
-    int error = adapter_transfer(chip, transfer, NULL);
-    if (!error && is_last) {
-        struct guard_request stand_down = {.deadline_ns = adapter->clock_ns()};
-        adapter_unlock(adapter);
-        guard_call(&chip->guard, &stand_down);
-        pthread_mutex_lock(&adapter->lock);
-    }
-    return error;
-}
-
+/* The engine never depends on its guard to end a flash: only what may light one goes that way. */
 static int send_transfer(struct ledd_chip *chip, struct ledd_transfer *transfer,
-                         enum purpose purpose, bool is_last)
+                         enum purpose purpose)
 {
-    if (purpose == FOR_LEVELS || chip->strobe_state != STROBE_BURNING || chip->guard.fd < 0)
+    if (purpose != FOR_STROBE || chip->strobe_state != STROBE_BURNING || chip->guard.fd < 0)
         return adapter_transfer(chip, transfer, NULL);
-    if (purpose == FOR_STROBE)
-        return send_through_guard(chip, transfer, chip->strobe_end_ns, true);
-    return send_flash_off(chip, transfer, is_last);
+    struct guard_request request = {.deadline_ns = chip->strobe_end_ns + GUARD_GRACE_NS,
+                                    .transfer = *transfer};
+    struct plan off;
+    plan_flash_off(chip, &off);
+    gather(chip, &off, 0, true, &request.off);
+    return adapter_transfer(chip, transfer, &request);
 }
 
 static int send_plan(struct ledd_chip *chip, const struct plan *plan, enum purpose purpose)
@@ -150,11 +105,11 @@ static int send_plan(struct ledd_chip *chip, const struct plan *plan, enum purpo
                 chip->strobe_state == STROBE_WANTED) {
                 fired = true;
                 chip->strobe_state = STROBE_BURNING;
-                chip->report.strobe_on_ns = adapter->clock_ns();
+                chip->report.strobe_on_ns = adapter->worker.clock_ns();
                 chip->strobe_end_ns = chip->report.strobe_on_ns + chip->strobe.duration_ns;
             }
         }
-        int error = send_transfer(chip, &transfer, purpose, next == plan->count);
+        int error = send_transfer(chip, &transfer, purpose);
         if (error)
             return error;
         for (unsigned i = first; i < next; i++)
@@ -171,7 +126,7 @@ void serve_flash_off(struct ledd_chip *chip)
         struct plan plan;
         plan_flash_off(chip, &plan);
         int error = send_plan(chip, &plan, FOR_FLASH_OFF);
-        chip->report.strobe_off_ns = adapter->clock_ns();
+        chip->report.strobe_off_ns = adapter->worker.clock_ns();
         if (error && error != EINTR)
             note_failure(chip, error);
         if (error) {
@@ -180,6 +135,7 @@ void serve_flash_off(struct ledd_chip *chip)
                 doubled_ns(PASSING_RETRY_NS / 2, chip->failures, MAX_FLASH_RETRY_NS);
             return;
         }
+        stand_guard_down(chip);
         chip->retry_ns = 0;
         if (chip->spec.readable)
             chip->poll_due_ns = 0;
@@ -187,7 +143,7 @@ void serve_flash_off(struct ledd_chip *chip)
     guard_close(&chip->guard);
     chip->strobe_state = STROBE_NONE;
     chip->report.strobe_ended = true;
-    chip->dirty_since_ns = earlier(chip->dirty_since_ns, adapter->clock_ns());
+    chip->dirty_since_ns = earlier(chip->dirty_since_ns, adapter->worker.clock_ns());
     chip_post_report(chip);
 }
 
@@ -202,6 +158,14 @@ static void take_back_one_shots(struct ledd_chip *chip)
     }
 }
 
+/* That ends a latch-off, and gives a string that was disabled another chance. */
+static void note_switched_off(struct ledd_chip *chip)
+{
+    if (chip->report.standing_faults)
+        chip_post_report(chip);
+    chip->report.standing_faults = 0;
+}
+
 static int send_set_up(struct ledd_chip *chip)
 {
     struct plan plan;
@@ -209,6 +173,11 @@ static int send_set_up(struct ledd_chip *chip)
     int error = send_plan(chip, &plan, FOR_LEVELS);
     for (unsigned i = 0; !error && i < chip->spec.channel_count; i++)
         channel_assume(&chip->channels[i], 0);
+    /* A fault whose cause is still there comes back at once. */
+    if (chip->report.standing_faults)
+        chip->poll_due_ns = earlier(chip->poll_due_ns, chip->adapter->worker.clock_ns() + RECHECK_NS);
+    if (!error)
+        note_switched_off(chip);
     return error ? error : poll_after_set_up(chip);
 }
 
@@ -224,12 +193,20 @@ static int keep_from_refiring(struct ledd_chip *chip, enum resync resync)
     return EINTR;
 }
 
+static uint32_t lit_channels(const struct ledd_chip *chip, const struct frame *frame)
+{
+    uint32_t lit = 0;
+    for (unsigned i = 0; i < chip->spec.channel_count; i++)
+        lit |= frame->codes[i] ? BIT(i) : 0;
+    return lit;
+}
+
 static int send_frame(struct ledd_chip *chip, enum resync *resync, struct frame *frame)
 {
     struct ledd_adapter *adapter = chip->adapter;
     if (*resync != RESYNC_NONE)
         take_back_one_shots(chip);
-    frame_compose(chip, adapter->clock_ns(), frame);
+    frame_compose(chip, adapter->worker.clock_ns(), frame);
 
     if (chip->spec.readable) {
         int error = poll_before_frame(chip, frame, resync);
@@ -237,7 +214,7 @@ static int send_frame(struct ledd_chip *chip, enum resync *resync, struct frame 
             (*resync == RESYNC_SET_UP && (error = send_set_up(chip))))
             return error;
         if (*resync == RESYNC_SET_UP)
-            frame_compose(chip, adapter->clock_ns(), frame);
+            frame_compose(chip, adapter->worker.clock_ns(), frame);
     } else if (*resync != RESYNC_NONE) {
         chip->known_slots = 0;
     }
@@ -248,13 +225,14 @@ static int send_frame(struct ledd_chip *chip, enum resync *resync, struct frame 
     memcpy(chip->unstrobed, frame->unstrobed, sizeof chip->unstrobed);
     /* If this turn is cut short, the next must still latch the low bits. */
     chip->known_slots &= ~frame->latch_slots;
+    chip->maybe_lit |= lit_channels(chip, frame);
     return send_plan(chip, &plan, frame->strobes ? FOR_STROBE : FOR_LEVELS);
 }
 
 static void note_frame_written(struct ledd_chip *chip, const struct frame *frame)
 {
     const struct ledd_chip_spec *spec = &chip->spec;
-    int64_t now_ns = chip->adapter->clock_ns();
+    int64_t now_ns = chip->adapter->worker.clock_ns();
     bool idle = true;
     chip->step_due_ns = LEDD_NEVER;
     for (unsigned i = 0; i < spec->channel_count; i++) {
@@ -270,7 +248,10 @@ static void note_frame_written(struct ledd_chip *chip, const struct frame *frame
         chip->poll_due_ns = LEDD_NEVER;
     else
         chip->poll_due_ns = earlier(chip->poll_due_ns, now_ns + spec->poll_ns);
+    if (!frame->awake)
+        note_switched_off(chip);
     chip->awake = frame->awake;
+    chip->maybe_lit = lit_channels(chip, frame);
     chip->failures = 0;
     chip->single_frames_left -= chip->single_frames_left > 0;
     if (frame->strobes && chip->strobe_state == STROBE_BURNING)
@@ -281,7 +262,7 @@ static void note_frame_written(struct ledd_chip *chip, const struct frame *frame
 
 void serve_frame(struct ledd_chip *chip)
 {
-    int64_t now_ns = chip->adapter->clock_ns();
+    int64_t now_ns = chip->adapter->worker.clock_ns();
     int64_t seqno = chip->seqno;
     int64_t dirty_since_ns = chip->dirty_since_ns;
     if (chip->refresh_due_ns <= now_ns)
@@ -306,5 +287,5 @@ void serve_frame(struct ledd_chip *chip)
         chip->report.online = true;
     }
     if (resends && chip->spec.refresh_ns)
-        chip->refresh_due_ns = chip->adapter->clock_ns() + chip->spec.refresh_ns;
+        chip->refresh_due_ns = chip->adapter->worker.clock_ns() + chip->spec.refresh_ns;
 }

@@ -1,7 +1,7 @@
 /* The reads before a readable chip's frame: its ID, its faults, and whether it kept its state. */
 #include <errno.h>
 
-#include "core.h"
+#include "i2c.h"
 
 static int read_register(struct ledd_chip *chip, uint8_t address, uint8_t *value)
 {
@@ -34,6 +34,8 @@ static int compare(struct ledd_chip *chip, uint8_t flag, const uint8_t *expected
 static void report_flags(struct ledd_chip *chip, uint8_t *reported, uint8_t flags)
 {
     *reported |= flags;
+    if (reported == &chip->report.faults)
+        chip->report.standing_faults |= flags;
     if (flags)
         chip_post_report(chip);
 }
@@ -78,7 +80,7 @@ static int adopt_levels(struct ledd_chip *chip)
             return error;
         uint16_t code = (uint16_t)(high << spec.low.width | low);
         if (chip->awake)
-            channel_written(&chip->channels[i], &spec, code, 0, chip->adapter->clock_ns());
+            channel_written(&chip->channels[i], &spec, code, 0, chip->adapter->worker.clock_ns());
         else
             channel_assume(&chip->channels[i], code);
     }
@@ -102,6 +104,11 @@ static int take_over(struct ledd_chip *chip, const struct frame *frame, enum res
             chip->known_slots |= BIT(slot);
         }
     }
+    /* Its registers do not show a fault that came while nobody looked. */
+    uint8_t flags = 0;
+    if (!chip->awake && (error = read_register(chip, chip->spec.fault_address, &flags)))
+        return error;
+    report_flags(chip, &chip->report.faults, flags);
     return adopt_levels(chip);
 }
 
@@ -117,7 +124,7 @@ static bool changes_dark_only_register(const struct ledd_chip *chip, const struc
 int poll_before_frame(struct ledd_chip *chip, const struct frame *frame, enum resync *resync)
 {
     int error = 0;
-    int64_t now_ns = chip->adapter->clock_ns();
+    int64_t now_ns = chip->adapter->worker.clock_ns();
     /* The last look before the chip goes dark keeps a fault from waiting there unseen. */
     bool polls = chip->awake && (chip->poll_due_ns <= now_ns || !frame->awake);
     /* Any call to a dark chip looks: if it lost power, a set to 0 must put it out. */

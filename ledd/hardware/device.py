@@ -1,0 +1,134 @@
+"""The seam: all that `lights/` knows of whatever makes the light."""
+
+import asyncio
+import contextlib
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Collection, Mapping, Sequence
+from typing import Protocol
+
+from ..callbacks import Done, Event, after_all, log_failure
+from ..config.model import FlashConfig, Led
+from ..effects.playback import Playback
+from ..engine.timeline import Change, Offload
+
+_REST_S = 3.0  # below logind's 5 s for a delay lock
+
+
+class DeviceEvents:
+    """What the devices of one board announce."""
+
+    def __init__(self) -> None:
+        self.device_changed: Event[[Device]] = Event()
+        self.fault: Event[[Device, str]] = Event()
+        self.flash_ready_changed: Event[[Device]] = Event()
+
+
+class Status(Protocol):
+    """What a device's channels were last given, by the engine's account."""
+
+    codes: Sequence[int]  # lit now, the device's own slope and timers included
+    arrives_ns: Sequence[int]  # when that slope reaches the written code
+    maybe_lit: int  # a bit for each channel that no write is known to have put out
+
+
+class Flash(Protocol):
+    """A device's high current, which only a strobe selects."""
+
+    ready_ns: int
+
+    @property
+    def is_ready(self) -> bool: ...
+
+    @property
+    def pulsed_budget_ma(self) -> float: ...
+
+    @property
+    def end_reason(self) -> str:
+        """Of the last strobe. It is final once a later flush has been answered."""
+
+    def current_for(self, config: FlashConfig, milliamps: int) -> float:
+        """What each LED gets when a caller asks for this. Raises InvalidArgs."""
+
+    def start(
+        self,
+        ms: int,
+        led_ma: float,
+        max_codes: Mapping[int, int],
+        done: Done,
+        on_end: Callable[[], None],
+        *,
+        fires: bool,
+    ) -> None:
+        """`max_codes` limits other channels meanwhile. Raises Failed."""
+
+    def stop(self, reason: str) -> None: ...
+
+
+class Timers(Protocol):
+    """A device's own timers. Each method is given all the LEDs of one group."""
+
+    def serves(self, leds: Sequence[Led]) -> bool: ...
+
+    def why_not(self, leds: Sequence[Led], playback: Playback, now_ns: int) -> str:
+        """Empty if they could play it now."""
+
+    def play(
+        self, leds: Sequence[Led], playback: Playback, now_ns: int, running: Offload | None
+    ) -> Offload | None:
+        """Takes it over if they can, or goes on with it. An offload's code is here a level."""
+
+    def blink_nearest(self, leds: Sequence[Led], playback: Playback, now_ns: int) -> Offload: ...
+    def leave(self, leds: Sequence[Led]) -> None: ...
+
+
+class Device(ABC):
+    """Collects changes of its channels, and hands them to a thread of the C core at each `flush`.
+
+    No method waits for the hardware. What a kind of device lacks keeps its default."""
+
+    online = True
+    is_latched = False  # it takes writes, but a fault keeps it dark
+    timers: Timers | None = None
+    flash: Flash | None = None
+
+    def __init__(self, name: str) -> None:
+        self.name = name
+        self.budget_ma = math.inf
+        self.changes: dict[int, Change] = {}  # by channel, for the next flush
+
+    @abstractmethod
+    def require_ready(self) -> None:
+        """Raises the error with which a call must be refused now."""
+
+    @abstractmethod
+    def flush(self, done: Done) -> None:
+        """All changes take effect at one instant. Answers come once each, and in order."""
+
+    @abstractmethod
+    def status(self) -> Status: ...
+
+    @abstractmethod
+    async def come_to_rest(self) -> None:
+        """Returns once it needs no further write. If it is offline, it is tried at once."""
+
+    @abstractmethod
+    def wake(self) -> None:
+        """Before the first flush after a sleep, in which anything may have happened to it."""
+
+    @abstractmethod
+    def close(self) -> None:
+        """Calls that still wait fail."""
+
+
+def flush(devices: Collection[Device], done: Done) -> None:
+    done = after_all(len(devices), done)
+    for device in devices:
+        device.flush(done)
+
+
+async def come_to_rest(devices: Collection[Device]) -> None:
+    """All at once, and not for long."""
+    with contextlib.suppress(TimeoutError):
+        async with asyncio.timeout(_REST_S):
+            await asyncio.gather(*(log_failure(device.come_to_rest()) for device in devices))

@@ -1,0 +1,95 @@
+"""The board's chips through a start or a reload: which stay, which go, and which are new."""
+
+import asyncio
+import contextlib
+from collections.abc import Collection
+
+from ...config.model import BoardConfig
+from ...engine.pool import AdapterPool
+from ...state.notes import Notes
+from ..device import Device, DeviceEvents, come_to_rest
+from .chip import Chip
+from .reset_pin import OpenPin
+
+_STROBE_GRACE_S = 2.0  # all calls wait meanwhile
+
+
+class Rack:
+    """A change of board is `match`, then `retire`, then `build`."""
+
+    def __init__(
+        self, pool: AdapterPool, open_pin: OpenPin, events: DeviceEvents, notes: Notes
+    ) -> None:
+        self.pool = pool
+        self._parts = events, open_pin, notes
+        self.chips: dict[str, Chip] = {}
+        self._kept: dict[str, Chip] = {}  # by their new names
+        self._powers_off = False
+
+    def match(self, config: BoardConfig) -> set[Device]:
+        """The chips on which a group can go on as it is. Raises AdapterBusyError."""
+        running = {
+            (c.adapter, c.config.address, c.config.model.name): c for c in self.chips.values()
+        }
+        keys = {
+            name: (self.pool.adapter(chip.bus), chip.address, chip.model.name)
+            for name, chip in config.chips.items()
+        }
+        self._kept = {name: running[key] for name, key in keys.items() if key in running}
+        return {
+            chip
+            for name, chip in self._kept.items()
+            if name == chip.name and config.chips[name].driver.timers == chip.config.driver.timers
+        }
+
+    async def retire(
+        self, config: BoardConfig, regrouped: Collection[Device], may_flash: Collection[Device]
+    ) -> None:
+        """Darkens the chips that go. Those in `may_flash` get a moment to finish a strobe."""
+        leaving = [chip for chip in self.chips.values() if chip not in self._kept.values()]
+        addresses = {(self.pool.adapter(c.bus), c.address) for c in config.chips.values()}
+        for chip in leaving:
+            # If it has become another model, this driver's bytes were wrong all along.
+            if (chip.adapter, chip.config.address) not in addresses:
+                chip.darken()
+
+        async def settle(chip: Chip) -> None:
+            # A strobe's share of the pulsed budget was worked out for the old groups.
+            with contextlib.suppress(TimeoutError):
+                async with asyncio.timeout(_STROBE_GRACE_S * (chip in may_flash)):
+                    await chip.strobe.wait_until_over()
+            await come_to_rest([chip])
+
+        await asyncio.gather(
+            *(
+                settle(chip)
+                for chip in self.chips.values()
+                if config.chips.get(chip.name) != chip.config or chip in (*leaving, *regrouped)
+            )
+        )
+
+    def build(self, config: BoardConfig) -> None:
+        for leaving in set(self.chips.values()) - set(self._kept.values()):
+            leaving.close()
+        self.chips = {}
+        for name, chip_config in config.chips.items():
+            leds = config.leds_on(name)
+            if chip := self._kept.get(name):
+                chip.reconfigure(chip_config, leds)
+            else:
+                chip = Chip(chip_config, leds, self.pool.adapter(chip_config.bus), *self._parts)
+            self.chips[name] = chip
+            chip.strobe.guard.follow(name if config.has_flash(name) else None)
+            # Groups then light their own outputs, in the same flush.
+            chip.darken()
+        self.set_powering_off(self._powers_off)
+
+    def set_powering_off(self, powers_off: bool) -> None:
+        self._powers_off = powers_off
+        for chip in self.chips.values():
+            chip.set_powering_off(powers_off)
+
+    def rewind_counters(self) -> None:
+        """The next run takes each gradation counter to be at the bottom."""
+        for chip in self.chips.values():
+            chip.rewind_counter()

@@ -1,0 +1,74 @@
+"""Small facts that must outlast a restart or a crash, but no boot."""
+
+import contextlib
+import json
+import os
+from functools import cache
+from typing import Any
+
+from ..text import printable
+
+_VERSION = 1
+
+
+@cache
+def _boot_id() -> str:
+    with contextlib.suppress(OSError), open("/proc/sys/kernel/random/boot_id") as file:
+        return file.read().strip()
+    # A confined service cannot see that file, and systemd empties its directory at each boot.
+    return ""
+
+
+class Notes:
+    """One file for each note, so that a crash can tear none. With no directory nothing is kept."""
+
+    def __init__(self, *directories: str | None) -> None:
+        """Takes systemd's runtime directory, or else the first of these."""
+        runtime = os.environ.get("RUNTIME_DIRECTORY", "").split(":")[0]
+        parent = next(filter(None, (runtime, *directories)), None)
+        self._directory = parent and os.path.join(parent, "notes")
+        self._written: dict[str, object] = {}
+        self._has_warned = False
+
+    def _path(self, name: str) -> str:
+        return os.path.join(self._directory or "", name.replace("/", "!")[-200:])
+
+    def _load(self, path: str) -> Any:
+        with contextlib.suppress(OSError, ValueError, KeyError, TypeError), open(path) as file:
+            note = json.load(file)
+            if (note["version"], note["boot"]) == (_VERSION, _boot_id()):
+                return note["value"]
+        return None
+
+    def read(self, name: str) -> Any:
+        return self._load(self._path(name)) if self._directory else None
+
+    def read_all(self, prefix: str) -> list[Any]:
+        with contextlib.suppress(OSError):
+            names = [n for n in os.listdir(self._directory or "") if n.startswith(prefix)]
+            return list(filter(None, map(self.read, names)))
+        return []
+
+    def write(self, name: str, value: object) -> None:
+        """None removes the note. A failure is one warning: the light matters more."""
+        if not self._directory or self._written.get(name, self) == value:
+            return
+        path, new_path = self._path(name), self._path(f".{os.getpid()}")
+        try:
+            if value is None:
+                with contextlib.suppress(FileNotFoundError, NotADirectoryError):
+                    os.unlink(path)
+            else:
+                with contextlib.suppress(FileExistsError):
+                    os.mkdir(self._directory)
+                with open(new_path, "w") as file:
+                    json.dump({"version": _VERSION, "boot": _boot_id(), "value": value}, file)
+                os.replace(new_path, path)
+            self._written[name] = value
+        except OSError as error:
+            if not self._has_warned:
+                import logging  # slow, and --safe-off seldom needs it
+
+                message = "a restart will know nothing of this run: cannot write %s: %s"
+                logging.getLogger("ledd").warning(message, printable(path), error.strerror)
+            self._has_warned = True

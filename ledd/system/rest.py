@@ -1,0 +1,104 @@
+"""The board through sleep, power-off and exit. No device waits for another."""
+
+import logging
+import time
+from collections.abc import Iterable
+
+from ..colors import WHITE
+from ..hardware.device import come_to_rest
+from ..hardware.i2c.rack import Rack
+from ..lights.board import Board
+from ..lights.group import Group
+from ..lights.light import AWAKE, Power
+from ..lights.render import release_timers
+
+log = logging.getLogger("ledd")
+
+
+def _time_asleep_ns() -> int:
+    """Since boot."""
+    return time.clock_gettime_ns(time.CLOCK_BOOTTIME) - time.monotonic_ns()
+
+
+def report_torches(groups: Iterable[Group], *, if_offline: bool = False) -> bool:
+    """Logs each flash or torch that should be dark, and may not be. Returns whether any is."""
+
+    def may_burn(group: Group) -> bool:
+        config, is_online = group.config, all(device.online for device in group.devices)
+        if not (config.is_torch or (config.flash and not config.is_backlight)):
+            return False
+        should_be_dark = not is_online if if_offline else not group.shows().level
+        return should_be_dark and any(d.status().maybe_lit >> n & 1 for d, n in group.channels)
+
+    burning = [group for group in groups if group.strobe or may_burn(group)]
+    for group in burning:
+        kind, names = "flash" if group.strobe else "torch", [d.name for d in group.devices]
+        message = "a %s may still be on: group %s cannot be put out, as %s does not answer"
+        log.error(message, kind, group.name, ", ".join(names))
+    return bool(burning)
+
+
+class Rest:
+    """Each change of state goes out at once, also during a reload."""
+
+    def __init__(self, board: Board, rack: Rack) -> None:
+        self._board = board
+        self._rack = rack
+        self._asleep_ns = _time_asleep_ns()
+
+    @property
+    def state(self) -> str:
+        return self._board.ledger.power.state
+
+    def end_strobes(self) -> None:
+        for device in self._board.devices.values():
+            if device.flash:
+                device.flash.stop("stopped")
+
+    def _enter(self, state: str) -> None:
+        board, before_ns, self._asleep_ns = self._board, self._asleep_ns, _time_asleep_ns()
+        groups = board.groups.values()
+        # At waking too, for one that was lit after the sleep had been announced.
+        if "sleep" in (state, self.state):
+            board.put_out([g for g in groups if g.config.is_torch and not g.config.stay_lit])
+        if state == self.state:
+            return
+        slept_ns = max(self._asleep_ns - before_ns, 0) if self.state != "on" else 0
+        self._rack.set_powering_off(state == "shutdown")
+        if self.state != "on":
+            for group in groups:
+                release_timers(group)
+            for device in board.devices.values():
+                device.wake()
+        power = AWAKE if state == "on" else Power(state, time.monotonic_ns())
+        board.arbiter.set_power(power, slept_ns)
+
+    async def _settle(self) -> bool:
+        self.end_strobes()
+        self._board.show_all()
+        await come_to_rest(list(self._board.devices.values()))
+        return not report_torches(self._board.groups.values())
+
+    async def power_down(self, state: str) -> None:
+        """Settings and requests stay, for `resume`."""
+        self._enter(state)
+        await self._settle()
+
+    def resume(self) -> None:
+        self._enter("on")
+        self._board.show_all()
+
+    async def close(self, *, powers_off: bool) -> bool:
+        """Leaves each group at its own level, or dark. False if a flash or a torch may be lit."""
+        board = self._board
+        # An exit just before a sleep leaves the lights as the sleep needs them.
+        self._enter("shutdown" if powers_off else self.state)
+        for group in board.groups.values():
+            config = group.config
+            if not config.restore and not (config.keep_at_shutdown and self.state == "shutdown"):
+                board.impose(group, group.scale.default())
+                board.ledger.force(group, lambda setting: setting._replace(color=WHITE))
+        board.arbiter.clear(board.groups.values(), "stopped")
+        board.fit_budgets()
+        self._rack.rewind_counters()
+        return await self._settle()
