@@ -10,6 +10,7 @@ from collections.abc import Callable, Sequence
 from functools import lru_cache
 from typing import Any
 
+from ..callbacks import contained
 from ..names import DBUS, DBUS_PATH
 from .library import BusType, Message, MessageBus, MessageFlag, MessageType, Unmarshaller
 from .stream import Stream
@@ -133,9 +134,9 @@ class Connection:
         if is_call:
             self.on_call(message)
         elif message.message_type is MessageType.SIGNAL:
-            self.on_signal(message)
+            contained(self.on_signal, message)
         elif on_reply := self._replies.pop(message.reply_serial, None):
-            on_reply(message)
+            contained(on_reply, message)
         return None
 
     def _refuse_undecoded(self, frame: bytearray, header_bytes: int, name: str, text: str) -> None:

@@ -112,8 +112,10 @@ class Group:
         now_ns, programmed = time.monotonic_ns(), self.programmed
         light = shown(self.lamp, setting._replace(enabled=True), AWAKE, now_ns)
         is_shown = programmed.power is AWAKE and setting.enabled and setting == self.wanted
-        # A device's own slope may hold the light back, and only the engine follows that.
-        if self.slope_ms and is_shown and all(d.online and not d.is_latched for d in self.devices):
+        # A device's own slope may hold back all but a slower fade, and only the engine follows it.
+        is_paced = light.layer and light.layer.is_fading and programmed.engine == "software"
+        is_working = all(device.online and not device.is_latched for device in self.devices)
+        if self.slope_ms and is_shown and is_working and not is_paced:
             return self._written()
         return light.light_at(now_ns)
 

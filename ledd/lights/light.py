@@ -135,7 +135,8 @@ def _unattended(lamp: Lamp, setting: Setting, layers: Sequence[Layer], since_ns:
     """Only what needs no processor: nothing that is to end, and no loop but a device's blink.
 
     Whatever cannot show still holds down what lies beneath it, so sleep makes no more light."""
-    scale, base, ceiling, most = lamp.scale, None, lamp.scale.max_level, NEVER_NS
+    scale, base, tint, most = lamp.scale, None, None, NEVER_NS
+    ceiling = _awake(lamp, setting, layers).level
     for layer in layers:
         part = _alone(lamp, setting, layer)
         if not layer.effect.loops:
@@ -146,9 +147,12 @@ def _unattended(lamp: Lamp, setting: Setting, layers: Sequence[Layer], since_ns:
             base = part
             break
         ceiling = min(ceiling, part.level)
+        tint = tint or (layer.color if layer.options.at_most else None)
         if _has_color(layer):
             most = min(most, max(map(sum, part.peaks())))
     base = base or Shown(lamp, setting.level, setting.color)
+    if tint:
+        base = base._replace(color=tint, effect=base.effect and base.effect._replace(colors=()))
     # Another colour may light more LEDs at the same level.
     levels = range(1, min(base.level, ceiling) + 1)
     level = bisect_left(levels, True, key=lambda n: sum(scale.codes(n, base.color)) > most)

@@ -1,6 +1,7 @@
 """Puts the board to rest before the system sleeps or shuts down, and wakes it afterwards."""
 
 import asyncio
+import contextlib
 import logging
 import os
 
@@ -25,18 +26,21 @@ class _Locks:
         self._asking: asyncio.Task[None] | None = None
         self._tasks: set[asyncio.Task[None]] = set()
 
-    def renew(self) -> asyncio.Task[None]:
-        self._asking = asyncio.create_task(log_failure(self._ask()))
+    def renew(self) -> asyncio.Event:
+        """The event is set once logind has answered for the lock on sleep."""
+        answered = asyncio.Event()
+        self._asking = asyncio.create_task(log_failure(self._ask(answered)))
         self._tasks.add(self._asking)
         self._asking.add_done_callback(self._tasks.discard)
-        return self._asking
+        self._asking.add_done_callback(lambda task: answered.set())
+        return answered
 
     def release(self) -> None:
         self._asking = None
         while self._fds:
             os.close(self._fds.pop())
 
-    async def _ask(self) -> None:
+    async def _ask(self, answered: asyncio.Event) -> None:
         old_fds = list(self._fds)
         try:
             # logind grants one lock for both only to a user who is logged in.
@@ -46,6 +50,7 @@ class _Locks:
                     os.close(fd)
                     return
                 self._fds.append(fd)
+                answered.set()
         except BusError as error:
             message = "no delay lock from logind, so sleep and shutdown will not wait for ledd: %s"
             log.log(logging.DEBUG if error.name in _ABSENT else logging.WARNING, message, error)
@@ -89,7 +94,9 @@ class PowerWatch:
 
     async def _wake(self) -> None:
         # logind refuses a lock once the next sleep has begun, which would then leave the light on.
-        await asyncio.wait([self._locks.renew()], timeout=_LOCK_WAIT_S)
+        with contextlib.suppress(TimeoutError):
+            async with asyncio.timeout(_LOCK_WAIT_S):
+                await self._locks.renew().wait()
         if self._rest.state != "on":
             contained(self._rest.resume)
 

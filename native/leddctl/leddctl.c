@@ -74,39 +74,11 @@ static bool name_group(const char *name, struct group *group)
     return true;
 }
 
-static bool is_chip_plain(sd_bus *bus, const char *led)
-{
-    char path[sizeof ROOT "/chip/" + MAX_NAME];
-    int is_latched_off;
-
-    snprintf(path, sizeof path, ROOT "/chip/%.*s", (int)strcspn(led, ":"), led);
-    for (char *dash; (dash = strchr(path, '-'));)
-        *dash = '_';
-    return sd_bus_get_property_trivial(bus, NAME, path, NAME ".Chip", "LatchedOff", NULL, 'b',
-                                       &is_latched_off) >= 0 && !is_latched_off;
-}
-
-/* Hidden speaks only of a whole group, and an older ledd lacks it: then each chip is asked. */
-static bool are_chips_plain(sd_bus *bus, char **leds, bool has_hidden)
-{
-    bool is_on_one_chip = true;
-
-    for (char **led = leds; led && *led; led++) {
-        if (led == leds || !strncmp(*led, led[-1], strcspn(*led, ":") + 1))
-            continue;
-        is_on_one_chip = false;
-        if (!is_chip_plain(bus, *led))
-            return false;
-    }
-    return leds && ((has_hidden && is_on_one_chip) || is_chip_plain(bus, *leds));
-}
-
 /* False unless any level would show, as otherwise Python has something to say. */
 static bool read_plain_group(sd_bus *bus, struct group *group)
 {
     sd_bus_message *reply;
     const char *key, *name = "", *color = "", *hidden = NULL;
-    char **leds = NULL;
     int is_enabled = false;
 
     if (sd_bus_call_method(bus, NAME, group->path, PROPERTIES, "GetAll", NULL, &reply, "s", "") < 0 ||
@@ -131,18 +103,12 @@ static bool read_plain_group(sd_bus *bus, struct group *group)
             result = sd_bus_message_read(reply, "v", "s", &hidden);
         else if (is(key, "Requests")) /* reading no elements fails if there are any */
             result = sd_bus_message_read(reply, "v", "a(usys)", 0);
-        else if (!is(key, "Leds"))
-            result = sd_bus_message_skip(reply, "v");
-        else if (sd_bus_message_enter_container(reply, 'v', "as") <= 0 ||
-                 sd_bus_message_read_strv(reply, &leds) < 0)
-            return false;
         else
-            result = sd_bus_message_exit_container(reply);
+            result = sd_bus_message_skip(reply, "v");
         if (result < 0 || sd_bus_message_exit_container(reply) < 0)
             return false;
     }
-    return is(name, group->name) && is_enabled && !is(color, "#000000") && !(hidden && *hidden) &&
-           are_chips_plain(bus, leds, hidden);
+    return is(name, group->name) && is_enabled && !is(color, "#000000") && hidden && !*hidden;
 }
 
 /* The same calls as ledd/cli/commands/levels.py makes. */

@@ -4,7 +4,7 @@ import asyncio
 
 from pytest import approx
 from support.boards import CAMERA, LTC3207, LTC3209, LTC3220, RGB, board, ltc3220_ma
-from support.client import refused, until
+from support.client import refusal, refused
 from support.rig import now_ns
 
 TIGHT = board(
@@ -87,7 +87,7 @@ async def test_a_lamp_test_leaves_out_only_what_would_exceed_a_budget(start):
     assert "leaves out group left" in rig.log
 
 
-async def test_a_request_that_a_roll_back_ends_is_answered_before_its_end_is_announced(start):
+async def test_a_request_that_counted_on_a_failed_call_is_refused(start):
     chips = {"keys": LTC3220 + ", budget_ma = 20", "far": LTC3209}
     groups = {"full": 'leds = "keys:1"', "late": 'leds = "keys:2"', "other": 'leds = "far:main"'}
     rig = await start(board(chips, groups))
@@ -99,16 +99,14 @@ async def test_a_request_that_a_roll_back_ends_is_answered_before_its_end_is_ann
     freeing = asyncio.ensure_future(rig.manager.SetMany({"full": 0, "other": 1}))
     await rig.reaches("keys:1", 0)
     rig.sim.configure_adapter("/dev/i2c-1", stuck=True)
-    taking = asyncio.ensure_future(late.FadeTo(63, 0, priority=1))
-    await until(lambda: late.get("Requests"))
+    taking = await rig.client.send(refusal(late.FadeTo(63, 0, priority=1)))
     rig.sim.set_present("far", False)
     rig.sim.configure_adapter("/dev/i2c-2", stuck=False)
     with refused("Offline"):
         await freeing
 
-    assert await late.get("Requests") == []
-    assert not taking.done() and late.signals("EffectEnded") == []
+    assert await taking == "OverBudget"
+    assert await late.get("Requests") == [] and late.signals("EffectEnded") == []
     rig.sim.configure_adapter("/dev/i2c-1", stuck=False)
-    assert await rig.client.ended(await taking) == "failed"
     await rig.reaches("keys:1", 20)
     await rig.reaches("keys:2", 0)

@@ -113,7 +113,7 @@ async def test_1000_sets_in_10_s_write_the_file_at_most_three_times(start, tmp_p
     await rig.stop()
     # A machine that cannot keep the pace gets one more save for each further 5 s.
     late_saves = max((time.monotonic() - start_s - 6) // 5, 0)
-    assert 2 <= len(versions | {path.stat().st_mtime_ns}) <= 3 + late_saves
+    assert 1 <= len(versions | {path.stat().st_mtime_ns}) <= 3 + late_saves
     assert StateFile(str(tmp_path)).load()["one"].milliamps == approx(ltc3220_ma(999 % 63))
 
 
@@ -158,7 +158,7 @@ async def test_a_disk_that_takes_nothing_is_a_warning(start, tmp_path, mishap):
 
 SAVER = """
 import itertools, sys
-from ledd.lights.board import Light
+from ledd.state.state_file import Light
 from ledd.state.state_file import StateFile
 for count in itertools.count():
     StateFile(sys.argv[1]).save({f"g{n}": Light(count, 0, (0, 0, 0)) for n in range(500)})

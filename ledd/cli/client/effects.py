@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from functools import cache, partial
 from typing import Any
 
-from ...text import near_miss, quoted
+from ...text import near_miss, printable, quoted
 from ..errors import CommandError
 from ..input.effect_arguments import EffectArguments
 from .connection import Client
@@ -22,7 +22,9 @@ _Call = tuple[Properties | None, list[Any], dict[str, Any]]  # None is the manag
 
 
 def variants(options: Mapping[str, Any]) -> dict[str, tuple[str, Any]]:
-    return {name: (_VARIANT_TYPES[type(value)], value) for name, value in options.items()}
+    # A byte that is not UTF-8 could not be sent, and so ledd could not say what is wrong.
+    texts = {name: printable(value) for name, value in options.items() if isinstance(value, str)}
+    return {name: (_VARIANT_TYPES[type(v)], v) for name, v in {**options, **texts}.items()}
 
 
 def _group_calls(daemon: Client, effect: EffectArguments) -> list[_Call]:

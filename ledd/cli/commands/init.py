@@ -2,6 +2,7 @@
 
 import itertools
 import json
+import math
 import textwrap
 from collections.abc import Iterator
 
@@ -22,7 +23,7 @@ _DESKTOP_HINTS = """\
 # For a desktop to find a group, give it these keys. They need the package ledd-dkms.
 #   the main panel   function = "backlight" and kernel_backlight = true
 #   a keyboard       function = "kbd_backlight" and kernel_led = true
-#   a torch          function = "torch" and kernel_led = "ledd::torch"
+#   a torch          function = "torch" and kernel_led = "ledd::torch"; auto_off_ms = 300000
 #   notifications    red, green and blue, with function = "status" and kernel_rgb = true"""
 
 
@@ -80,6 +81,11 @@ def _group_lines(name: str, chip: str, model: Model, *, is_panel: bool) -> Itera
         yield '#function = "kbd_backlight"'
         yield f'#kernel_led = "{chip}::kbd_backlight"  # for the keyboard light in the desktop'
     yield '#default = "50%"'
+    if "cam" in outputs:
+        yield from ("", "# The camera LED as a torch. Leave this group out if the board has none.")
+        yield from (f"[groups.{name}-torch]", f'leds = ["{chip}:cam"]', 'function = "torch"')
+        yield f"max_ma = {math.ceil(outputs['cam'].dac.milliamps(1))}  # its lowest step"
+        yield "auto_off_ms = 300000  # a forgotten torch goes out after five minutes"
 
 
 def _model(word: str) -> Model:

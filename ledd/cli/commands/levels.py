@@ -96,13 +96,24 @@ def next_level(levels: Sequence[int], level: int) -> int:
     return next((b for a, b in pairwise(levels) if min(a, b) < level < max(a, b)), levels[0])
 
 
-def _go_to_next(daemon: Client, group: Properties, amounts: Sequence[Amount], ms: int) -> None:
+def _level_now(group: Properties) -> int:
+    """A slow fade to off has the `Brightness` 0 long before it is dark."""
+    is_going_out = not group["Brightness"] and [r[2:] for r in group["Requests"]] == [(0, "fade")]
+    return int(group["ActualBrightness" if is_going_out else "Brightness"] * group["Enabled"])
+
+
+def _next_amount(daemon: Client, group: Properties, amounts: Sequence[Amount]) -> Amount:
     by_level: dict[int, Amount] = {}
     for amount in (*amounts, *[values.OFF] * (len(amounts) == 1)):
         by_level.setdefault(daemon.level(group, amount), amount)
-    level = next_level([*by_level], group["Brightness"] * group["Enabled"])
-    _fade(daemon, group, by_level[level], ms)
-    if level and not group["Enabled"]:
+    if _level_now(group) and not group["Brightness"] and 0 in by_level:
+        return by_level[0]
+    return by_level[next_level([*by_level], _level_now(group))]
+
+
+def _go_to(daemon: Client, group: Properties, amount: Amount, ms: int) -> None:
+    _fade(daemon, group, amount, ms)
+    if not group["Enabled"] and daemon.level(group, amount):
         daemon.set(group, "Enabled", "b", True)
 
 
@@ -111,10 +122,15 @@ def toggle(daemon: Client, arguments: Arguments) -> None:
     groups = board.offline_first(board.select_groups(arguments.groups))
     changed = []
     try:
+        if arguments.together and not arguments.levels:
+            daemon.call_manager("ToggleMany", "asu", [g["Name"] for g in groups], arguments.time)
         for group in groups:
             if arguments.levels:
-                _go_to_next(daemon, group, arguments.levels, arguments.time)
-            else:
+                leader = max(groups, key=_level_now) if arguments.together else group
+                _go_to(
+                    daemon, group, _next_amount(daemon, leader, arguments.levels), arguments.time
+                )
+            elif not arguments.together:
                 daemon.call_group(group, "Toggle", "u", arguments.time)
             changed.append(group)
     except CommandError:

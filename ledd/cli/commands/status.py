@@ -47,12 +47,14 @@ def status(daemon: Client, arguments: Arguments) -> None:
             r["id"],
             r["effect"],
             r["priority"],
-            r["owner"],
+            r["tag"] or "-",
+            r["user"] or "-",
+            "-" if r["owner"].startswith(":") else r["owner"],
             "" if r["showing"] else "covered",
         )
         for r in requests
     ]
     if rows:
-        print_table([("GROUP", "ID", "EFFECT", "PRIORITY", "OWNER", ""), *rows])
+        print_table([("GROUP", "ID", "EFFECT", "PRIORITY", "TAG", "USER", "PROGRAM", ""), *rows])
     else:
         say("No effects are running.")

@@ -19,6 +19,8 @@ _OPTIONS_BY_FLAG = {
     "engine": "engine",
     "sync": "sync",
     "at_most": "at_most",
+    "tag": "tag",
+    "fade_out": "fade_out_ms",
 }
 
 

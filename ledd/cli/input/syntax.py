@@ -81,6 +81,8 @@ _FADE_FLAGS = (
     ),
     Argument("--timeout", "TIME", "end it after this long", values.duration_ms),
     Argument("--at-most", "", "never brighter than what lies beneath; needs a priority"),
+    Argument("--tag", "NAME", "replace your request of this name, which `stop --tag` ends"),
+    Argument("--fade-out", "TIME", "however it ends; needs a priority", values.duration_ms),
     _COLOR,
     Argument("--curve", "CURVE", "the shape of ramps", choices=("auto", "perceptual", "linear")),
     Argument(
@@ -149,6 +151,7 @@ COMMANDS = {
             _GROUPS,
             Argument("levels", "LEVEL", "such as off 30% max", values.fixed_amount, nargs="*"),
             Argument("--time", "TIME", "fade for this long", values.duration_ms, default=0),
+            Argument("--together", "", "all go off if any is lit"),
         ),
     ),
     "color": Command(
@@ -178,7 +181,10 @@ COMMANDS = {
     "stop": Command(
         "end effects",
         "effects:stop",
-        (Argument("groups", "GROUPS|ID", "default: all that you may stop").optional(),),
+        (
+            Argument("groups", "GROUPS|ID", "default: all that you may stop").optional(),
+            Argument("--tag", "NAME", "only the requests with this tag"),
+        ),
     ),
     "hold": Command(
         "show an effect while a command runs",

@@ -6,6 +6,7 @@ from typing import NamedTuple
 from ...colors import WHITE, parse_color
 from ...config.scale import lightness
 from ..client.snapshot import Properties, Snapshot
+from .tables import describe_owner
 from .terminal import Color, Line, Span
 
 GREY: Color = (128, 128, 128)
@@ -81,13 +82,13 @@ def note(board: Snapshot, group: Properties, owners: Mapping[str, str]) -> Line:
     line = [Span("offline ", _BAD, bold=True)] * (not board.is_online(group))
     line += [Span("blanked ", _HIGH)] * (not group["Enabled"])
     if requests := group["Requests"]:
-        _, caller, priority, effect = requests[0]
+        id, caller, priority, effect = requests[0]
         line.append(Span(effect, bold=True))
         details = [" on chip"] * (group["Engine"] == "hardware") + [f" @{priority}"] * bool(
             priority
         )
         details += [f" +{len(requests) - 1}"] * (len(requests) > 1)
-        details += [f" by {owners[caller]}"] if caller in owners else []
+        details += [f" by {describe_owner(group, id, owners[caller])}"] if caller in owners else []
         line.append(Span("".join(details), GREY))
     return line
 

@@ -7,18 +7,31 @@ from ..client.connection import Client
 from ..client.snapshot import Properties, Snapshot, chip_names
 from ..errors import CommandError
 from ..input.effect_arguments import EffectArguments
-from .tables import warn
+from .tables import describe_owner, warn
 
 BLACK = "#000000"
 # For one group: the priority of what should show, its level, and whether it was meant to be lit.
 Expected = tuple[int, int, bool]
+_GOING = {"sleep": "the system is going to sleep", "shutdown": "the system is shutting down"}
 
 
 def _cover(group: Properties, priority: int, level: int) -> tuple[int, str, int, str] | None:
     """The first request above this priority that keeps the level from showing."""
-    above = (request for request in group["Requests"] if request[2] > priority)
-    ceilings = group.get("AtMost", {})
-    return next((request for request in above if level > ceilings.get(request[0], -1)), None)
+    for request in group["Requests"]:
+        id, _, above, effect = request
+        is_limit = id in group["AtMost"]
+        # A limit that loops takes the light down in each cycle, however high its peak.
+        lets_through = is_limit and level <= group["AtMost"][id] * (effect == "fade")
+        if above > priority and not lets_through:
+            return tuple(request)
+    return None
+
+
+def _shows_anyway(group: Properties, priority: int, level: int) -> bool:
+    """Whether a cover happens to hold the very light of the group's own setting."""
+    is_steady = group["Engine"] == "none" and all(row[2] > 0 for row in group["Requests"])
+    is_same = not level or group.get("ActualColor") == group.get("Color")
+    return not priority and is_steady and is_same and group["ActualBrightness"] == level
 
 
 def _reasons(
@@ -30,24 +43,29 @@ def _reasons(
         yield "the level is 0 (`leddctl set GROUPS on` lights it)"
     if should_be_lit and not group["Enabled"]:
         yield "the group is blanked (`leddctl unblank GROUPS` ends that)"
+    if should_be_lit and group["Hidden"] in _GOING:
+        yield _GOING[group["Hidden"]]
     for chip in (board.chips[name] for name in chip_names(group) if should_be_lit):
         if chip.get("LatchedOff"):
             name, faults = chip["Name"], ", ".join(chip["Faults"]) or "a fault"
             yield f"chip {name} is latched off by {faults} (`leddctl reset {name}` tries again)"
-    if group["Enabled"] and (cover := _cover(group, priority, level)):
+    if group["Hidden"] not in ("", "latched-off") or _shows_anyway(group, priority, level):
+        cover = None
+    elif cover := _cover(group, priority, level):
         id, caller, above, effect = cover
-        verb = "limits" if id in group.get("AtMost", {}) else "covers"
-        yield f"{effect} {id} of caller {daemon.caller(caller)} {verb} it at priority {above}"
-    elif should_be_lit and group.get("ActualColor") == BLACK and group["Effect"] != "pattern":
+        verb = "limits" if id in group["AtMost"] else "covers"
+        whose = describe_owner(group, id, daemon.caller(caller))
+        yield f"{effect} {id} of {whose} {verb} it at priority {above}"
+    elif group["Requests"] and group["Effect"] == "none":
+        yield "the system is going to sleep or shutting down, and no chip can play it meanwhile"
+    is_black = group.get("ActualColor") == BLACK and group["Effect"] != "pattern"
+    if should_be_lit and is_black and not cover:
         yield "the colour is black (`leddctl color GROUPS white` changes it)"
 
 
 def may_hide(board: Snapshot) -> bool:
     """False if any level would show. A brightness key is then spared the second look."""
-    return any(chip.get("LatchedOff") for chip in board.chips.values()) or any(
-        group["Requests"] or not group["Enabled"] or "Color" in group
-        for group in board.groups.values()
-    )
+    return any(g["Requests"] or g["Hidden"] or "Color" in g for g in board.groups.values())
 
 
 def explain(

@@ -37,7 +37,18 @@ def as_json(properties: Mapping[str, Any]) -> dict[str, Any]:
     if "requests" in result:
         keys = "id", "caller", "priority", "effect"
         result["requests"] = [dict(zip(keys, row, strict=True)) for row in result["requests"]]
+    if "users" in result:
+        tags, users = result.pop("tags"), result.pop("users")
+        for request in result["requests"]:
+            request |= {"tag": tags.get(request["id"], ""), "user": users.get(request["id"], "")}
     return result
+
+
+def describe_owner(group: Mapping[str, Any], id: int, program: str) -> str:
+    """Such as "alice, swayidle[712], tag dim". A caller that has left has no program."""
+    user, tag = group["Users"].get(id), group["Tags"].get(id)
+    words = user, "" if user and program.startswith(":") else program, tag and f"tag {tag}"
+    return ", ".join(filter(None, words))
 
 
 def short_leds(leds: Sequence[str]) -> str:

@@ -66,7 +66,7 @@ class Chip(Device):
         self._latest: dict[int, Change] = {}  # by channel
         self._has_pump_note = True  # an earlier run's, perhaps
         self._needs_set_up = self._had_faults = bool(notes.read(f"fault-{config.name}"))
-        self._is_closed = False
+        self._is_new, self._is_closed = True, False
         self._pin = ResetPin(config, open_pin, partial(self.resend, ignore_outcome))
         self._adopt(None)
 
@@ -149,10 +149,10 @@ class Chip(Device):
         return self.client.status()
 
     def resend(self, done: Done, *, set_up: bool = False) -> None:
-        self.rewind_counter()
         self.client.resend(self._answer(done), set_up=set_up)
+        self._distrust_counter()
 
-    def rewind_counter(self) -> None:
+    def _distrust_counter(self) -> None:
         """After a reset or a loss of power it is at the bottom, and otherwise where it was."""
         if self.timers and self.timers.counter.rewind(time.monotonic_ns()):
             self._flush_unasked()
@@ -264,7 +264,7 @@ class Chip(Device):
             self.online = report.online
             if report.online:
                 log.info("chip %s is back online", self.name)
-                self.rewind_counter()
+                self._distrust_counter()
             else:
                 self._problem = self._explain(report)
                 log.error("%s", self.offline_error())
@@ -281,6 +281,7 @@ class Chip(Device):
             log.warning("chip %s lost its settings and is set up again", self.name)
         if readback := self.config.driver.readback:
             self._take_faults(readback, report)
+            self._is_new &= not report.written_seqno
         if report.strobe_ended:
             self.strobe.ended(report.strobe_on_ns, report.strobe_off_ns)
             if report.strobe_cut:
@@ -297,6 +298,8 @@ class Chip(Device):
             is_hurt = not (latching | readback.disabling_faults).isdisjoint(standing)
             if is_hurt or report.online:
                 self._notes.write(f"fault-{self.name}", is_hurt or None)
+            if self._is_new and not readback.disabling_faults.isdisjoint(standing):
+                self.resend(ignore_outcome, set_up=True)  # a start tries every string again
             self.is_latched = not latching.isdisjoint(standing)
             is_fresh = not latching.isdisjoint(readback.names(report.faults))
             self.faults.follow_latch(self.name, is_latched=self.is_latched, is_fresh=is_fresh)

@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import time
 from collections.abc import Collection
 
 from ...config.model import BoardConfig
@@ -90,6 +91,7 @@ class Rack:
             chip.set_powering_off(powers_off)
 
     def rewind_counters(self) -> None:
-        """The next run takes each gradation counter to be at the bottom."""
+        """With the next flush. The next run takes each gradation counter to be at the bottom."""
         for chip in self.chips.values():
-            chip.rewind_counter()
+            if chip.timers:
+                chip.timers.counter.rewind(time.monotonic_ns())

@@ -125,11 +125,7 @@ def _is_mine(call: Call, layer: Layer) -> bool:
 
 def _is_lit(call: Call, group: Group) -> bool:
     """By the group's own light and the caller's requests. A fade that is nearly over is over."""
-    seen = group.wanted.only(
-        lambda x: (
-            not x.is_fade_out if _is_mine(call, x) else not (x.options.priority or x.is_fading)
-        )
-    )
+    seen = group.wanted.only(lambda x: _is_mine(call, x) or not (x.options.priority or x.is_fading))
     seen = seen._replace(level=_step_start(group, float("nan")).level)
     light = shown(group.lamp, seen, AWAKE, now_ns := time.monotonic_ns())
     if not (light.layer and light.layer.is_fading):
