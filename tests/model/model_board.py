@@ -60,6 +60,7 @@ class Lamp:
     is_dark_in_sleep: bool = False
     blinks_in_sleep: bool = False
     lowest_step: int = 0
+    weight: int = 1  # how often a story is about it
     mark: str = 'led_color = "red"'  # a key that changes the group, but not its light
 
     def __deepcopy__(self, memo):
@@ -107,7 +108,12 @@ LAMPS = {
     ),
     "logo": ChipLamp(keys='leds = "keys:5-8"', outputs=("5",), leds_per_color=4, **_ON_KEYS),
     "status": ChipLamp(
-        keys=RGB, mark='function = "status"', outputs=("13", "14", "15"), is_rgb=True, **_ON_KEYS
+        keys=RGB,
+        mark='function = "status"',
+        outputs=("13", "14", "15"),
+        is_rgb=True,
+        weight=4,
+        **_ON_KEYS,
     ),
     "sign": ChipLamp(
         device="camera",
@@ -133,6 +139,7 @@ LAMPS = {
         law=mp3313_linear_ma,
         is_dark_in_sleep=True,
         lowest_step=1,
+        weight=3,
     ),
 }
 # Each part's (level, ms) steps. The parts of one pattern end at different times.

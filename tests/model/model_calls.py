@@ -44,14 +44,14 @@ class Calls:
     def __init__(self, dice, reference):
         self._dice = dice
         self._reference = reference
-        self._favourites = dice.choices(list(LAMPS), [1 + x.is_rgb for x in LAMPS.values()], k=2)
+        self._favourites = dice.choices(list(LAMPS), [x.weight for x in LAMPS.values()], k=2)
         self._makers = weighted(
             dice,
             {
                 self.absolute: 5,
                 self.fade: 6,
                 self.loop: 5,
-                self.limit: 3,
+                self.interrupt: 2,
                 self.pattern: 0.5,
                 self.stop: 3,
                 self.step: 1,
@@ -60,7 +60,9 @@ class Calls:
         )
 
     def any(self):
-        return self._makers()()
+        if self._reference.power != "on" and self._chance(0.4):
+            return self.interrupt()
+        return self.limit() if self._chance(0.15) else self._makers()()
 
     def absolute(self, name=None):
         """One whose result does not depend on the calls before it, and that does not end soon."""
@@ -115,8 +117,8 @@ class Calls:
             name, "set", arguments, {}, lambda r, _: setattr(r.groups[name], "enabled", is_on)
         )
 
-    def step(self):
-        name, change = self.group(), self._dice.choice([-9, -1, 1, 9])
+    def step(self, name=None):
+        name, change = name or self.group(), self._dice.choice([-9, -1, 1, 9])
         return Call(name, "StepLevels", (change, 0), {}, lambda r, _: r.step(name, change))
 
     def toggle(self):
@@ -125,8 +127,8 @@ class Calls:
             return self.step()
         return Call(name, "Toggle", (0,), {}, lambda r, _: r.toggle(name))
 
-    def stop(self):
-        name, caller = self.group(), self._dice.randrange(2)
+    def stop(self, name=None):
+        name, caller = name or self.group(), self._dice.randrange(2)
         ids = sorted(self._reference.ids([name]))
         if ENDINGS and self._chance(0.3):
             tag, names = self._dice.choice(TAGS), self._dice.choice([[name], None])
@@ -176,7 +178,7 @@ class Calls:
         options = self._options(name, may_be_brief=not is_absolute) | given
         peak, other, ms = self._level(name) or 1, self._level(name), self._hours()
         member = self._dice.choice(
-            ["Blink", "Breathe", "Play"] + ["PlayColors"] * 2 * LAMPS[name].is_rgb
+            ["Blink", "Breathe", "Play"] + ["PlayColors"] * 3 * LAMPS[name].is_rgb
         )
         if member == "Blink" and self._chance(0.2):
             ms = 625  # the chip's timer can play this
@@ -203,6 +205,14 @@ class Calls:
         moving = [name for name, x in groups.items() if x.layers and x.layers[0].moves(now_ms)]
         make = self._dice.choice([self.fade, self.loop])
         return make(self._dice.choice(moving), priority=9, at_most=True) if moving else make()
+
+    def interrupt(self):
+        """A call that has to know where a fade has got to, or else a fade for the next one."""
+        groups = self._reference.groups
+        fading = [name for name, x in groups.items() if x.own_layer and not x.own_layer.steps]
+        if not fading:
+            return self.fade(self.group(), priority=0, at_most=False, fade_out_ms=0)
+        return self._dice.choice([self.stop, self.step, self.fade])(self._dice.choice(fading))
 
     def pattern(self):
         name = self._dice.choice(list(PATTERNS))

@@ -68,6 +68,9 @@ class Story:
                 await rig.group(name).set("Color", "white")
         self.clients = [await rig.connect() for _ in range(2)]
         rig.client.signals.clear()
+        for name, lamp in LAMPS.items():
+            call = self.calls.set_level(name, self.dice.randint(0, lamp.max_level // 2))
+            self._take(call, *await outcome(call.send(self.clients)))
         await self.agree()
 
     async def last_night(self):

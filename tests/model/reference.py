@@ -145,7 +145,7 @@ class Layer:
         """While another layer plays, and this one holds it to its lowest level."""
         light = self.light(now_ms, slack_ms, default)
         if self.steps:
-            return Light(exactly(min(self.levels)), self.palette(default))
+            return light._replace(level=exactly(min(self.levels)))
         lowest = 0 if self.is_leaving else min(light.level.low, self.target)
         return light._replace(level=Span(lowest, light.level.high))
 
