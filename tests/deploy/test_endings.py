@@ -40,11 +40,11 @@ async def sleep_and_wake(rig, logind, after_s=60):
 
 
 @pytest.mark.parametrize(
-    "options", [{"at_most": True}, {"color": "lime"}], ids=["a limit", "a cover"]
+    "options", [{"at_most": True}, {"color": "#00ff00"}], ids=["a limit", "a cover"]
 )
 async def test_a_timed_request_holds_a_light_down_in_sleep(rig, logind, options):
     status = rig.group("status")
-    await status.FadeTo(63, 0, color="lime")
+    await status.FadeTo(63, 0, color="#00ff00")
     await status.FadeTo(2, 0, priority=200, timeout_ms=8 * HOUR_MS, **options)
     since = now_ns()
     await sleep_and_wake(rig, logind)
@@ -80,9 +80,11 @@ async def test_two_loops_that_hold_each_other_down_are_no_brighter_in_sleep(rig,
     assert rig.sim.registers("keys")[1] & 0x3F <= 5
 
 
-async def test_a_sunrise_does_not_jump_to_noon_when_the_system_sleeps(rig, logind):
-    await rig.group("keypad").FadeTo(63, 24 * HOUR_MS)
-    await logind.suspend()
+@pytest.mark.parametrize("starts", ["before", "after"])
+async def test_a_sunrise_does_not_jump_to_noon_when_the_system_sleeps(rig, logind, starts):
+    steps = [rig.group("keypad").FadeTo(63, 24 * HOUR_MS), logind.suspend()]
+    for step in steps if starts == "before" else steps[::-1]:
+        await step
     assert rig.ma("keys:1") <= ltc3220_ma(1)
 
 
@@ -140,7 +142,7 @@ async def test_a_toggle_puts_out_the_callers_own_request_and_leaves_its_limit(ri
     light = await keypad.FadeTo(50, 0, priority=5)
     limit = await keypad.FadeTo(9, 0, priority=9, at_most=True)
     assert (await keypad.Toggle(0), rig.ma("keys:1")) == (0, 0)
-    assert await rig.client.ended(light) == "stopped"
+    assert await rig.client.ended(light) == "replaced"
     await keypad.Toggle(0)
     assert (rig.ma("keys:1"), rig.client.endings(limit)) == (approx(ltc3220_ma(9)), [])
 

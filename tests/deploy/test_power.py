@@ -35,12 +35,6 @@ SYSTEMD = (
 )
 
 
-async def with_logind(rig):
-    logind = Logind(rig)
-    await logind.has_locks(1)
-    return logind
-
-
 def assert_powered_off(rig, since_ns):
     assert [rig.sim.low_power(chip) for chip in CHIPS] == [True, False, True, True]
     assert [rig.ma(led) for led in ("keys:1", "keys:5", "camera:main", "panel:1")] == [0] * 4
@@ -49,7 +43,7 @@ def assert_powered_off(rig, since_ns):
 
 async def test_what_was_going_to_end_is_dark_in_sleep_and_time_asleep_counts(start_with_stalls):
     rig = await start_with_stalls(BOARD)
-    logind, notice, hour_ms = await with_logind(rig), rig.group("notice"), 3_600_000
+    logind, notice, hour_ms = await Logind.start(rig), rig.group("notice"), 3_600_000
     await notice.FadeTo(5, 0, priority=1)
     long = await notice.FadeTo(9, 0, priority=2, timeout_ms=9 * hour_ms)
     short = [
@@ -60,17 +54,15 @@ async def test_what_was_going_to_end_is_dark_in_sleep_and_time_asleep_counts(sta
     ]
     await logind.suspend()
     since = now_ns()
-    assert (rig.ma("keys:5"), rig.ma("keys:1")) == approx((ltc3220_ma(5), ltc3220_ma(30)))
+    assert (rig.ma("keys:5"), rig.ma("keys:1")) == approx((ltc3220_ma(5), ltc3220_ma(10)))
     assert rig.sim.low_power("panel")
-    (rig.dir / "asleep").write_text(str(8 * 3600))
-    await logind.resume()
+    await logind.resume(after_s=8 * 3600)
     assert [await rig.client.ended(id) for id in short] == ["finished"] * 4
     assert rig.currents_seen("keys:5", since) == approx([ltc3220_ma(5), ltc3220_ma(9)])
-    assert rig.currents_seen("keys:1", since) == approx([ltc3220_ma(30)])
+    assert rig.currents_seen("keys:1", since) == approx([ltc3220_ma(10), ltc3220_ma(30)])
 
     await logind.suspend()
-    (rig.dir / "asleep").write_text(str(9 * 3600))
-    await logind.resume()
+    await logind.resume(after_s=3600)
     assert await rig.client.ended(long) == "finished"
 
 
@@ -78,7 +70,7 @@ async def test_loginds_shutdown_darkens_all_and_keeps_the_saved_levels(prepare):
     rig = prepare(BOARD)
     rig.sim.preload("panel", {0x10: 0x0F, 0x11: 0x0F, 0x13: 0x6B, 0x1E: 0x53, 0x18: 0, 0x19: 250})
     await rig.start("--state-dir", str(rig.dir))
-    logind, since = await with_logind(rig), now_ns()
+    logind, since = await Logind.start(rig), now_ns()
     await rig.group("keypad").set("Brightness", 63)
     await rig.group("notice").Blink(625, 625)
     assert rig.ma("panel:1") > 20
@@ -90,7 +82,8 @@ async def test_loginds_shutdown_darkens_all_and_keeps_the_saved_levels(prepare):
 
     await logind.announce(False, "Shutdown")
     await logind.has_locks(1)
-    assert (rig.ma("keys:1"), rig.sim.pump("keys")) == (20, (2, True))
+    await rig.reaches("keys:1", 20)
+    assert rig.sim.pump("keys") == (2, True)
     await logind.announce(True, "Shutdown")
     await logind.has_locks(0)
     dark_ns = now_ns()

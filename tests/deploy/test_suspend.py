@@ -13,6 +13,7 @@ from support.boards import (
     ltc3220_ma,
     mp3313_linear_ma,
 )
+from support.client import until
 from support.logind import MANAGER, PATH, Logind
 from support.rig import now_ns
 
@@ -39,9 +40,7 @@ async def rig(start):
 
 @pytest.fixture
 async def logind(rig):
-    logind = Logind(rig)
-    await logind.has_locks(1)
-    return logind
+    return await Logind.start(rig)
 
 
 async def test_backlights_are_blank_unless_they_stay_lit_and_come_back(rig, logind):
@@ -51,7 +50,7 @@ async def test_backlights_are_blank_unless_they_stay_lit_and_come_back(rig, logi
         assert (rig.ma("keys:1"), rig.ma("panel:1")) == (0, 0)
         assert await rig.group("keypad").get("Brightness") == 10
         await logind.resume()
-        assert rig.ma("keys:1") == approx(ltc3220_ma(10))
+        await rig.reaches("keys:1", ltc3220_ma(10))
         await rig.reaches("panel:1", mp3313_linear_ma(500))
     assert rig.currents_seen("phone:3", since) == approx([ltc3207_ma(20)])
     assert rig.currents_seen("camera:main", since) == approx([ltc3209_main_ma(7)])
@@ -70,6 +69,7 @@ async def test_the_lock_is_held_until_the_flash_is_off(rig, logind):
     assert rig.ma("camera:cam") == 0
     assert await rig.client.ended(strobe) == "stopped"
     await logind.resume()
+    await rig.falls_quiet()
     assert rig.ma("camera:cam") == 0
 
 
@@ -94,8 +94,8 @@ async def test_a_cycle_goes_to_the_nearest_hardware_blink(
     assert (phone[0x02], phone[0x0F] & 0xC0) == (0x40 + 30, phone_timer)
 
     await logind.resume()
+    await until(lambda: rig.sim.registers("keys")[0x05] < 0x40, "the chip's blink to end")
     assert await rig.group("notice").get("Effect", "Engine") == (effect.lower(), "software")
-    assert rig.sim.registers("keys")[0x05] < 0x40
 
 
 async def test_the_chip_blinks_on_with_no_byte_sent(rig, logind):
@@ -111,6 +111,7 @@ async def test_the_chip_blinks_on_with_no_byte_sent(rig, logind):
 
 async def test_nothing_is_frozen_mid_effect_and_effects_carry_on(rig, logind):
     blink = await rig.group("timerless").Blink(20, 20, brightness=200, priority=1)
+    await rig.group("notice").set("Brightness", 60)
     await rig.group("notice").FadeTo(50, 600_000)
     await logind.suspend()
     assert rig.ma("camera:main") == approx(ltc3209_main_ma(7))
@@ -128,6 +129,7 @@ async def test_chips_that_lost_power_in_sleep_are_rewritten_in_full(rig, logind)
         rig.sim.power_cycle(chip)
     since = now_ns()
     await logind.resume()
+    await rig.falls_quiet()
     for chip, registers in (("keys", range(0x14)), ("phone", range(0x10))):
         assert {int(write[:2], 16) for write in rig.writes(chip, since)} == set(registers)
     assert rig.ma("keys:5") == approx(ltc3220_ma(33))
@@ -141,7 +143,7 @@ async def test_a_level_set_while_going_to_sleep_shows_after_the_resume(rig, logi
     await rig.group("keypad").set("Brightness", 44)
     assert rig.ma("keys:1") == 0
     await logind.resume()
-    assert rig.ma("keys:1") == approx(ltc3220_ma(44))
+    await rig.reaches("keys:1", ltc3220_ma(44))
 
 
 async def test_no_flash_starts_once_the_lock_is_released(rig, logind):

@@ -139,13 +139,13 @@ class Calls:
         id, target = self._dice.choice(ids), self._dice.choice([name, None])
         return Call(target, "Stop", (id,), {}, lambda r, _: r.stop({id}), caller)
 
-    def _options(self, name, *, may_be_brief):
+    def _options(self, name, *, may_be_brief, priority=None, at_most=None):
         dice = self._dice
-        priority = dice.choice([0, 0, 5, 5, 9])
+        priority = dice.choice([0, 0, 5, 5, 9]) if priority is None else priority
         timeouts_ms = [0, 0, 0, 0, self._hours(), self._hours(), 20 if may_be_brief else 0]
         options = {
             "priority": priority,
-            "at_most": bool(priority) and self._chance(0.5),
+            "at_most": at_most or (bool(priority) and self._chance(0.4)),
             "hold": self._chance(0.15),
             "timeout_ms": dice.choice(timeouts_ms),
             "color": name and LAMPS[name].is_rgb and self._chance(0.4) and dice.choice(COLORS),
@@ -169,13 +169,13 @@ class Calls:
     def fade(self, name=None, *, is_absolute=False, **given):
         name = name or self.group()
         level, ms = self._level(name), 0 if is_absolute or self._chance(0.3) else self._hours()
-        options = self._options(name, may_be_brief=not is_absolute) | given
+        options = self._options(name, may_be_brief=not is_absolute, **given)
         part = {"kind": "fade", "target": level, "ms": ms}
         return self._request(name, "FadeTo", (level, ms), options, {name: part})
 
     def loop(self, name=None, *, is_absolute=False, **given):
         name = name or self.group()
-        options = self._options(name, may_be_brief=not is_absolute) | given
+        options = self._options(name, may_be_brief=not is_absolute, **given)
         peak, other, ms = self._level(name) or 1, self._level(name), self._hours()
         member = self._dice.choice(
             ["Blink", "Breathe", "Play"] + ["PlayColors"] * 3 * LAMPS[name].is_rgb
@@ -211,7 +211,7 @@ class Calls:
         groups = self._reference.groups
         fading = [name for name, x in groups.items() if x.own_layer and not x.own_layer.steps]
         if not fading:
-            return self.fade(self.group(), priority=0, at_most=False, fade_out_ms=0)
+            return self.fade(self.group(), priority=0)
         return self._dice.choice([self.stop, self.step, self.fade])(self._dice.choice(fading))
 
     def pattern(self):

@@ -61,7 +61,8 @@ class Story:
         rig = self.rig
         await rig.manager.Stop(0)
         await rig.manager.SetMany(dict.fromkeys(LAMPS, 0))
-        await self._load()
+        for self.marked in set(LAMPS), set():  # which ends the fade-outs
+            await self._load()
         for name, lamp in LAMPS.items():
             await rig.group(name).set("Enabled", True)
             if lamp.is_rgb:

@@ -12,7 +12,7 @@ from typing import NamedTuple
 WHITE = (255, 255, 255)
 BRIEF_MS = 1000  # what ends sooner than this is over by the time that a check passes
 MOST_LEVELS = 100
-ENDINGS = False
+ENDINGS = True
 
 
 class Span(NamedTuple):
@@ -316,7 +316,7 @@ class Reference:
     def toggle(self, name):
         group = self.groups[name]
         if self.is_lit(name):
-            self.end("stopped", self.ids([name], at_most=False) - self.ids([name], priority=0))
+            self.end("replaced", self.ids([name], at_most=False) - self.ids([name], priority=0))
             self.set_level(name, exactly(0))
         else:
             group.enabled = True
@@ -428,15 +428,19 @@ class Reference:
 
     def rest(self, event):
         self.power = event
+        self._put_out_torches()
+
+    def _put_out_torches(self):
         for name, lamp in self.lamps.items():
-            if lamp.is_torch and event == "Sleep":
+            if lamp.is_torch and self.power == "Sleep":
                 self.clear(name)
                 self.groups[name].move_to(exactly(0))
 
     def wake(self, after_ms):
         """What ended in sleep has no fade-out: waking makes no more light than there was."""
-        self.power = "on"
         self.now_ms += after_ms
+        self._put_out_torches()
+        self.power = "on"
         for group in self.groups.values():
             for layer in group.layers:
                 layer.fade_out_ms *= layer.end_ms > self.now_ms

@@ -60,7 +60,7 @@ async def test_two_refused_calls_that_swap_the_budget_change_nothing(prepare):
     assert rig.client.endings(blink) == []
     await rig.stop()
     saved = json.loads((rig.dir / "levels.json").read_text())["groups"]
-    assert [saved[name]["milliamps"] for name in "ab"] == [20, 0]
+    assert [saved.get(name, {}).get("milliamps", 0) for name in "ab"] == [20, 0]
 
 
 async def test_a_call_may_spend_the_budget_that_the_call_before_it_frees(start):
@@ -90,7 +90,7 @@ async def test_a_refusal_that_takes_back_freed_current_keeps_the_budget_and_the_
     [
         lambda group: group.set("Brightness", 30),
         lambda group: group.set("Enabled", False),
-        lambda group: group.FadeTo(30, HOUR_MS),
+        lambda group: group.FadeTo(30, 0),
         lambda group: group.Blink(625, 625),
         lambda group: group.StepLevels(5, 0),
         lambda group: group.Toggle(0),
@@ -147,6 +147,7 @@ async def test_a_refused_level_does_not_end_the_effect_that_it_would_have_replac
 async def test_a_waiting_request_is_in_no_property(start):
     rig = await start(BOARD)
     far = rig.group("far")
+    await far.set("Brightness", 20)
     rig.sim.configure_adapter(FAR_BUS, stuck=True)
     waiting = await rig.client.send(refusal(far.FadeTo(9, 0, priority=5, at_most=True)))
     assert await far.get("Requests", "AtMost", "Endless", "Effect") == ([], {}, [], "none")

@@ -44,6 +44,11 @@ def mixes_seen(rig, since_ns):
     return {tuple(at(history, time_ns) for history in histories) for time_ns in times}
 
 
+async def start_a_slow_dim(display):
+    await display.becomes("ActualBrightness", 1800)  # the slope after the start
+    return await display.FadeTo(1500, DAY_MS)
+
+
 async def request_ids(group):
     return [id for id, *_ in await group.get("Requests")]
 
@@ -92,7 +97,7 @@ async def test_a_blink_goes_on_after_a_sleep_longer_than_the_uptime(start_with_s
 async def test_stop_leaves_a_hidden_fade_where_it_would_be(start, hidden_by):
     rig = await start(BOARD)
     logind, display = await Logind.start(rig), rig.group("display")
-    fade = await display.FadeTo(1500, DAY_MS)
+    fade = await start_a_slow_dim(display)
     if hidden_by == "blanking":
         await display.set("Enabled", False)
     elif hidden_by == "an overlay":
@@ -108,7 +113,7 @@ async def test_stop_leaves_a_hidden_fade_where_it_would_be(start, hidden_by):
 async def test_steps_and_fades_count_from_the_level_that_the_dark_hides(start, event):
     rig = await start(BOARD)
     logind, display = await Logind.start(rig), rig.group("display")
-    await display.FadeTo(1500, DAY_MS)
+    await start_a_slow_dim(display)
     await logind.announce(True, event)
     await logind.has_locks(0)
     level = await display.StepLevels(-100, 0)
@@ -122,7 +127,7 @@ async def test_steps_and_fades_count_from_the_level_that_the_dark_hides(start, e
 async def test_a_step_counts_from_the_fade_while_a_fault_keeps_the_panel_dark(start):
     keys = ', on_short = "latch-off", fault_poll_ms = 20'
     rig = await start(board({**CHIPS, "panel": MP3313_LINEAR + keys}, GROUPS))
-    await rig.group("display").FadeTo(1500, DAY_MS)
+    await start_a_slow_dim(rig.group("display"))
     rig.sim.inject_fault("panel", "led-short", lasting=True)
     await rig.chip("panel").becomes("LatchedOff", True)
     assert await rig.group("display").StepLevels(-100, 0) in (1699, 1700)
@@ -243,7 +248,7 @@ async def test_a_group_that_a_reload_changes_in_a_fade_keeps_its_current(
     rig = await start(BOARD)
     logind, group = await Logind.start(rig), rig.group(name)
     await group.set("Brightness", level)
-    await rig.reaches(led, law(level))
+    await group.becomes("ActualBrightness", level)
     fade = await group.FadeTo(target, DAY_MS, curve="linear")
     if is_asleep:
         await logind.suspend()
