@@ -29,9 +29,8 @@ if _wanted == "dbus-fast" and not _has_usable_dbus_fast():
     raise SystemExit(f"LEDD_DBUS_LIBRARY names dbus-fast, but ledd needs its version {_FAST_MAJOR}")
 NAME = "dbus-fast" if _wanted == "dbus-fast" else "dbus-next"
 
-if NAME == "dbus-next":
-    # dbus-next imports this name, which Python 3.15 no longer has.
-    vars(typing).setdefault("no_type_check_decorator", lambda decorator: decorator)
+# dbus-next imports this name, which Python 3.15 no longer has.
+vars(typing).setdefault("no_type_check_decorator", lambda decorator: decorator)
 
 _package = NAME.replace("-", "_")
 _top: Any = import_module(_package)
