@@ -49,15 +49,16 @@ async def test_what_was_going_to_end_is_dark_in_sleep_and_time_asleep_counts(sta
     short = [
         await notice.FadeTo(63, 0, priority=9, timeout_ms=hour_ms),
         await notice.Blink(625, 625, priority=8, repeat=1000),
-        await rig.manager.LampTest(hour_ms),
         await rig.group("keypad").FadeTo(30, hour_ms),
     ]
+    lamp_test = await rig.manager.LampTest(hour_ms)
     await logind.suspend()
+    assert await rig.client.ended(lamp_test) == "stopped", "it lights the torch"
     since = now_ns()
     assert (rig.ma("keys:5"), rig.ma("keys:1")) == approx((ltc3220_ma(5), ltc3220_ma(10)))
     assert rig.sim.low_power("panel")
     await logind.resume(after_s=8 * 3600)
-    assert [await rig.client.ended(id) for id in short] == ["finished"] * 4
+    assert [await rig.client.ended(id) for id in short] == ["finished"] * 3
     assert rig.currents_seen("keys:5", since) == approx([ltc3220_ma(5), ltc3220_ma(9)])
     assert rig.currents_seen("keys:1", since) == approx([ltc3220_ma(10), ltc3220_ma(30)])
 
