@@ -29,7 +29,8 @@ def check_group(reference, name, shown, codes):
     ), f"{name} is lit at {codes}, but should show one of {lights}"
     assert group.level.holds(shown["Brightness"]), f"{name}: Brightness"
     assert shown["Enabled"] == group.enabled, name
-    assert any(x.level.holds(shown["ActualBrightness"]) for x in lights), f"{name}: Actual…"
+    actual = shown["ActualBrightness"]
+    assert any(x.level.holds(actual) for x in lights), f"{name} says {actual}, and is at {codes}"
     if LAMPS[name].is_rgb:
         assert shown["Color"] == hex_color(group.color), name
         colors = frozenset().union(*(light.colors for light in lights))

@@ -229,8 +229,8 @@ class Story:
         for device in lost:
             self.told.append(f"{device} was offline")
             self.reference.lose(device, failed)
-        for id in live & self.reference.ended.keys() if lost else ():
-            self.reference.ended[id] |= {"failed", "replaced"}
+        for id in live & self.reference.ended.keys():
+            self.reference.ended[id] |= {"replaced", *["failed"] * bool(lost)}
         if lost and any(self.reference.load_ma(x).low > ma for x, ma in self.budgets_ma.items()):
             raise Undecided("a call has spent what a refused call would have freed")
 

@@ -10,6 +10,7 @@ from math import ceil, floor, inf
 from typing import NamedTuple
 
 WHITE = (255, 255, 255)
+EVERY_COLOR = frozenset([(255, 0, 0), (0, 255, 0), (0, 0, 255), WHITE])
 BRIEF_MS = 1000  # what ends sooner than this is over by the time that a check passes
 MOST_LEVELS = 100
 ENDINGS = True
@@ -120,7 +121,8 @@ class Layer:
         if self.is_leaving:  # towards any level, and no further than the slack allows
             moved = ceil(MOST_LEVELS * (elapsed_ms + slack_ms) / self.ms)
             low, high = self.origin.level
-            return Light(Span(max(low - moved, 0), high + moved), self.blends)
+            colors = self.blends if self.is_certain else EVERY_COLOR
+            return Light(Span(max(low - moved, 0), high + moved), colors)
         if not self.steps:
             shares = elapsed_ms / self.ms, (elapsed_ms + slack_ms) / self.ms
             first = Span(*(level or min(self.target, 1) for level in self.origin.level))
@@ -248,14 +250,15 @@ class Reference:
         lights = []
         for level, colors in beneath:
             level, its = lesser(rest.level, level), layer.palette(colors) | layer.blends
+            its |= {layer.color} if layer.color else set()
             if not layer.at_most or is_timed:
                 its = colors | rest.colors
             if len(its | colors) > 1:  # three LEDs may have to share the current of one
                 level = Span(level.low // 3, level.high)
             lights.append(Light(level, its))
-        if layer.at_most and layer.steps:
-            lights += [Light(lesser(exactly(min(layer.levels)), x.level), x.colors) for x in lights]
-        return lights
+        # As when awake, a loop that does not play may hold the others to its lowest level.
+        troughs = {min(x.levels) for x in layers if x.steps and layer.at_most}
+        return lights + [Light(lesser(exactly(n), x.level), x.colors) for n in troughs for x in lights]
 
     def may_blink(self, device):
         """Whether its light may change while a check looks at it."""
@@ -345,7 +348,8 @@ class Reference:
 
     def _aim(self, name, fade):
         group = self.groups[name]
-        fade.origin = self.where(name, fade.priority)
+        renewed = [x.priority for x in group.requests if fade.tag and x.tag == fade.tag]
+        fade.origin = self.where(name, max([fade.priority, *renewed]))
         colors = fade.palette(fade.origin.colors if fade.at_most else {group.color})
         if len(colors | fade.origin.colors) > 1:
             fade.blends = colors | fade.origin.colors

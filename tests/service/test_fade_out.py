@@ -154,3 +154,14 @@ async def test_an_exit_leaves_the_own_level(rig):
 async def test_it_needs_a_priority_and_a_time_within_a_day(rig, options):
     with refused("InvalidArgs", "fade_out_ms"):
         await rig.group("one").FadeTo(9, 0, **{**SLOWLY, **options})
+
+
+@pytest.mark.parametrize("options", [{}, {"at_most": True}], ids=["a cover", "a limit"])
+async def test_a_request_that_ends_while_its_group_is_blanked_leaves_no_darkness(rig, options):
+    one = rig.group("one")
+    await one.set("Brightness", 30)
+    id = await one.FadeTo(40, 0, **SLOWLY, **options)
+    await one.set("Enabled", False)
+    await one.Stop(id)
+    await one.set("Enabled", True)
+    assert rig.ma("keys:1") >= ltc3220_ma(30) - 1e-6

@@ -271,3 +271,21 @@ async def test_a_reload_does_not_make_an_overlays_level_the_groups_own(start):
     rig.config.write_text(board(CHIPS, {**GROUPS, "notice": 'leds = "keys:5", max_ma = 19'}))
     await rig.manager.Reload()
     assert (await notice.get("Brightness"), rig.ma("keys:5")) == (20, approx(ltc3220_ma(20)))
+
+
+@pytest.mark.parametrize(("name", "led"), [("notice", "keys:5"), ("status", "keys:13")])
+async def test_the_properties_follow_the_blink_that_stands_in_for_a_loop_in_sleep(start, name, led):
+    rig = await start(BOARD)
+    logind, group = await Logind.start(rig), rig.group(name)
+    await group.Play([[5, HOUR_MS], [40, HOUR_MS]])
+    await logind.suspend()
+    await rig.reaches(led, ltc3220_ma(40))
+    assert await group.get("ActualBrightness") in (0, 40)
+
+
+async def test_a_colour_that_is_held_down_is_rounded_as_one_that_is_set(start):
+    rig = await start(BOARD)
+    status = rig.group("status")
+    await status.Play([[50, HOUR_MS], [63, HOUR_MS]])
+    await status.PlayColors([["#ff8000", 63, HOUR_MS]], priority=9, at_most=True)
+    assert [rig.ma(led) for led in RGB_LEDS] == approx([ltc3220_ma(50), ltc3220_ma(25), 0])
