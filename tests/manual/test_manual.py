@@ -11,7 +11,7 @@ from xml.etree import ElementTree
 import grimp
 import pytest
 from support.boards import board, ltc3220_ma, panel
-from support.callers import ALARM
+from support.callers import for_this_python
 from support.client import until
 
 from ledd.chips import MODELS
@@ -59,11 +59,11 @@ def caller_files(tmp_path):
     for name, code in re.findall(
         r"This is `(.*?)`:\n\n```\w+\n(.*?)^```", page("docs/callers.md"), re.S | re.M
     ):
-        (tmp_path / name).write_text(code)
+        (tmp_path / name).write_text(for_this_python(code))
     return tmp_path
 
 
-@pytest.mark.parametrize("script", [ALARM, *blocks("docs/callers.md", "sh")[:2]])
+@pytest.mark.parametrize("script", ["python alarm.py", *blocks("docs/callers.md", "sh")[:2]])
 def test_each_caller_blinks_twice_in_red(ledd_mock, caller_files, script):
     shell(script, caller_files)
     shell("until leddctl status --json | grep -q '\"requests\": *\\[\\]'; do :; done", caller_files)

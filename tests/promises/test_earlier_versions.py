@@ -16,7 +16,7 @@ from pathlib import Path
 from xml.etree import ElementTree
 
 import pytest
-from support.callers import ALARM
+from support.callers import for_this_python
 from support.client import ROOT, Proxy
 
 from ledd.config.load import load_board
@@ -175,10 +175,10 @@ def test_its_json_keys_keep_their_types(frozen, ledd_mock, tmp_path):
 def test_its_callers_run(frozen, ledd_mock, tmp_path):
     listing = r"This is `(.*?)`:\n\n```\w+\n(.*?)^```"
     for name, code in re.findall(listing, (frozen / "callers.md").read_text(), re.S | re.M):
-        (tmp_path / name).write_text(code)
+        (tmp_path / name).write_text(for_this_python(code))
     in_c, with_busctl, with_pytest = examples(frozen / "callers.md")
     at_rest = "until leddctl status --json | grep -q '\"requests\": *\\[\\]'; do :; done"
-    for script in (ALARM, in_c, with_busctl):
+    for script in ("python alarm.py", in_c, with_busctl):
         shell(f"{script}\n{at_rest}", ledd_mock, tmp_path)
     assert [ma for _, ma in ledd_mock.history("keys:13")] == [0, *[20, 0] * 6]
     assert "2 passed" in shell(with_pytest, ledd_mock, tmp_path)

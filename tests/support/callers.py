@@ -1,7 +1,8 @@
-"""The manual's caller in Python, as a line of shell."""
+"""The manual's callers, on the Python that runs the tests."""
 
 import sys
 
-# dbus-next cannot be imported on Python 3.15 without the name that ledd's own module puts back.
-_MENDED = """-c 'import ledd.bus.library, runpy; runpy.run_path("alarm.py", run_name="__main__")'"""
-ALARM = f"python {_MENDED if sys.version_info >= (3, 15) else 'alarm.py'}"
+
+def for_this_python(code):
+    """As docs/callers.md says: dbus-next cannot be imported on Python 3.15."""
+    return code.replace("dbus_next", "dbus_fast") if sys.version_info >= (3, 15) else code

@@ -94,11 +94,13 @@ class Rig:
     def hold_guard(self):
         """A function that signals the one guard, and does nothing once that guard has gone."""
         [guard] = self.guards()
-        handle = os.pidfd_open(guard)
+        # Unlike its number, this never comes to mean another. Some Pythons have no pidfd_open.
+        handle = os.open(f"/proc/{guard}", os.O_DIRECTORY)
 
         def send(number):
-            with suppress(ProcessLookupError):
-                signal.pidfd_send_signal(handle, number)
+            with suppress(FileNotFoundError, ProcessLookupError):
+                os.stat("status", dir_fd=handle)
+                os.kill(guard, number)
 
         self._stack.callback(os.close, handle)
         self._stack.callback(send, signal.SIGKILL)
