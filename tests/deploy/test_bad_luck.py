@@ -24,6 +24,7 @@ from support.boards import (
     ltc3220_ma,
     mp3313_linear_ma,
 )
+from support.client import refused
 from support.logind import Logind
 
 
@@ -192,6 +193,9 @@ class Scene:
             board_file(self.family, ", refresh_ms = 200", ", restore = false")
         )
         await self.rig.manager.Reload()
+        if self.mishap == "stuck":  # only a call that waits can find that out
+            with refused("Offline"):
+                await self.rig.group("screen").set("Brightness", 1)
         await self.check_recovery()
 
     async def before_sleep(self):

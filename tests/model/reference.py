@@ -258,7 +258,9 @@ class Reference:
             lights.append(Light(level, its))
         # As when awake, a loop that does not play may hold the others to its lowest level.
         troughs = {min(x.levels) for x in layers if x.steps and layer.at_most}
-        return lights + [Light(lesser(exactly(n), x.level), x.colors) for n in troughs for x in lights]
+        return lights + [
+            Light(lesser(exactly(n), x.level), x.colors) for n in troughs for x in lights
+        ]
 
     def may_blink(self, device):
         """Whether its light may change while a check looks at it."""
