@@ -100,7 +100,7 @@
     <property name="ActualPercent" type="d" access="read">
       <annotation name="org.freedesktop.DBus.Property.EmitsChangedSignal" value="false"/>
     </property>
-    <!-- The current of the finest LED at MaxBrightness. -->
+    <!-- The current of the finest LED at MaxBrightness. 0 for a kernel light. -->
     <property name="PeakMilliamps" type="d" access="read">
       <annotation name="org.freedesktop.DBus.Property.EmitsChangedSignal" value="const"/>
     </property>
@@ -108,7 +108,7 @@
     <property name="Function" type="s" access="read">
       <annotation name="org.freedesktop.DBus.Property.EmitsChangedSignal" value="const"/>
     </property>
-    <!-- The outputs, each as "chip:output". -->
+    <!-- The outputs, each as "chip:output" or as the path of a kernel light. -->
     <property name="Leds" type="as" access="read">
       <annotation name="org.freedesktop.DBus.Property.EmitsChangedSignal" value="const"/>
     </property>
@@ -148,6 +148,13 @@
       <annotation name="org.qtproject.QtDBus.QtTypeName" value="QMap&lt;uint,QString&gt;"/>
       <annotation name="org.freedesktop.DBus.Property.EmitsChangedSignal" value="false"/>
     </property>
+    <!-- False while one of its chips does not answer, or one of its kernel lights is absent. -->
+    <property name="Online" type="b" access="read">
+      <annotation name="org.freedesktop.DBus.Property.EmitsChangedSignal" value="false"/>
+    </property>
+    <!-- The kernel's trigger that has the LED when no request does, or none. Empty if it can have
+         none. -->
+    <property name="Trigger" type="s" access="readwrite"/>
     <!-- Why it is dark whatever is asked: disabled, sleep, shutdown or latched-off. Else empty. -->
     <property name="Hidden" type="s" access="read">
       <annotation name="org.freedesktop.DBus.Property.EmitsChangedSignal" value="false"/>

@@ -25,12 +25,14 @@ from .lights.group import Group
 from .service.manager import manager_interface
 from .service.objects import publish
 from .state.notes import Notes
-from .system.configure import configure, saved_light
+from .state.state_file import Light, StateFile
+from .system.configure import Configurer, saved_light
 from .system.notify import Notifier
 from .system.power import PowerWatch, is_shutting_down
 from .system.rest import Rest
 
 if TYPE_CHECKING:
+    from .hardware.kernel.lights import KernelLights
     from .simulation import Simulation
     from .state.saving import Saver
 
@@ -75,13 +77,15 @@ class Daemon:
         new_device = simulation.device if simulation else _real_device
         pool = AdapterPool(new_device, connection.stream.in_one_write, traces=settings.trace)
         self._board = Board()
-        notes = Notes(settings.mock_directory, settings.state_directory)
+        self._notes = notes = Notes(settings.mock_directory, settings.state_directory)
         open_pin = simulation.pin if simulation else _real_pin
         self._rack = Rack(pool, open_pin, self._board.events, notes)
         self._rest = Rest(self._board, self._rack)
         self._power_watch = PowerWatch(self._rest)
         self._notifier = Notifier(self._board, self._rack)
         self._saver: Saver | None = None
+        saved = self._keep_saved_levels()
+        self._configurer = Configurer(self._board, self._rack, self._new_kernel_lights, saved)
         self._tasks: set[asyncio.Task[None]] = set()
         self._reloading = asyncio.Lock()
         self._is_stopping = False
@@ -90,27 +94,28 @@ class Daemon:
         self._tasks.add(task := asyncio.create_task(log_failure(work)))
         task.add_done_callback(self._tasks.discard)
 
-    async def _start_board(self, config: BoardConfig) -> None:
-        if self._simulation:
-            self._simulation.wire(config)
+    def _keep_saved_levels(self) -> dict[str, Light]:
         if not self._settings.state_directory:
-            await configure(self._board, self._rack, config, {})
-            return
+            return {}
         from .state.saving import Saver
-        from .state.state_file import StateFile
 
         file = StateFile(self._settings.state_directory)
-        saved = file.load()
-        self._saver = saver = Saver(file, saved)
+        self._saver = saver = Saver(file, file.load())
 
         def save(group: Group) -> None:
-            if group.config.restore:
-                saver.note(
-                    group.name, saved_light(group), may_blink=group.confirmed.setter == KERNEL
-                )
+            if group.config.restore and not group.config.is_guessed:
+                may_blink = group.confirmed.setter == KERNEL or bool(group.config.kernel_lights)
+                saver.note(group.name, saved_light(group), may_blink=may_blink)
 
         self._board.events.group_changed.connect(save)
-        await configure(self._board, self._rack, config, saved)
+        return saver.lights
+
+    def _new_kernel_lights(self) -> "KernelLights":
+        from .hardware.kernel.lights import KernelLights
+
+        stand_in = self._simulation.kernel_light if self._simulation else None
+        run_batch = self._connection.stream.in_one_write
+        return KernelLights(self._board.events, run_batch, self._notes, stand_in)
 
     async def _publish(self) -> None:
         extras = []
@@ -130,7 +135,9 @@ class Daemon:
     async def run(
         self, config: BoardConfig, stop: asyncio.Future[None], hangups: asyncio.Event
     ) -> int:
-        await self._start_board(config)
+        if self._simulation:
+            self._simulation.wire(config)
+        await self._configurer.configure(config)
         # Simulated LEDs have no place among the kernel's.
         kernel_devices = None if self._simulation else KernelDevices(self._board)
         try:
@@ -190,9 +197,7 @@ class Daemon:
             config = load_board(self._settings.config_path, simulated=self._settings.mock)
             if self._simulation:
                 self._simulation.wire(config, replacing=self._board.config)
-            await configure(
-                self._board, self._rack, config, self._saver.lights if self._saver else {}
-            )
+            await self._configurer.configure(config)
             if self._simulation:
                 self._simulation.wire(config)
         except (BoardError, AdapterBusyError) as error:

@@ -17,14 +17,16 @@ def _parser() -> argparse.ArgumentParser:
     add("--config", metavar="FILE", help=f"default {DEFAULT_PATH}; with --mock, the demo board")
     add("--session", action="store_true", help="use the session bus")
     add("--no-polkit", action="store_true", help="trust the system bus's policy; see ledd(8)")
-    add("--mock", action="store_true", help="simulate every chip, and open no device")
+    add("--mock", action="store_true", help="simulate every chip, and every light under /sys")
     add("--state-dir", metavar="DIR", help="where levels are saved; default $STATE_DIRECTORY")
     add("--trace", action="store_true", help="log each transfer with its fields decoded")
     # For tests: a simulated board that is already running, and outlives the daemon.
     add("--mock-dir", help=argparse.SUPPRESS)
     mode = parser.add_mutually_exclusive_group().add_argument
     mode("--check", action="store_true", help="check and print the board, touching no device")
-    mode("--safe-off", action="store_true", help="end any flash and exit, without D-Bus")
+    mode(
+        "--safe-off", action="store_true", help="end any flash, hand back borrowed lights, and exit"
+    )
     add("--version", action="version", version=f"ledd {__version__}")
     return parser
 

@@ -1,4 +1,4 @@
-"""`ledd --safe-off`: ends a flash and a forced pump after a crash, with no event loop or bus."""
+"""`ledd --safe-off`: puts right what a crash left behind, with no event loop, bus or engine."""
 
 import errno
 import time
@@ -10,6 +10,7 @@ from .config.buses import adapter_paths
 from .config.load import BoardError, load_board
 from .config.model import ChipConfig
 from .state.guard_note import says_off
+from .state.loans import give_all_back
 from .state.notes import Notes
 from .text import printable
 
@@ -103,8 +104,8 @@ def safe_off(path: str, notes: Notes, *, simulated: bool, mock_directory: str | 
                 failures[chip.name] = f"cannot {job} of chip {where}: {error.strerror}"
         if not (left := [chip for chip in left if chip.name in failures]):
             break
-    if errors := file_errors + list(failures.values()):
+    if errors := file_errors + list(failures.values()) + (kept := give_all_back(notes)):
         from .system.logs import set_up_logging  # slow to import, so only after the flashes
 
         set_up_logging().error("%s", "\n".join(errors))
-    return 2 if file_errors else 1 if failures else 0
+    return 2 if file_errors else 1 if failures or kept else 0

@@ -1,11 +1,12 @@
-"""The simulated board in the place of adapters and pins."""
+"""The simulated board in the place of adapters, pins and the kernel's lights."""
 
 import tempfile
 from collections.abc import Callable
 from typing import Any
 
-from .config.model import BoardConfig, ChipConfig
-from .mock import client
+from . import sysfs
+from .config.model import BoardConfig, ChipConfig, KernelLightConfig
+from .mock import client, kernel_light
 
 
 def _describe(chip: ChipConfig, board: BoardConfig) -> dict[str, Any]:
@@ -99,6 +100,22 @@ class Simulation:
 
     def device(self, bus: str) -> _SimulatedDevice:
         return _SimulatedDevice(self._directory, bus)
+
+    def kernel_light(self, light: KernelLightConfig) -> str | None:
+        """One under /sys gets a stand-in. A tree elsewhere is the caller's own, and is used."""
+        if not sysfs.is_real(light.pattern):
+            return None
+        shape, directory = light.shape, kernel_light.directory_of(self._directory, light.pattern)
+        level = shape.max_brightness // 2 * shape.is_backlight
+        files: dict[str, object] = {"brightness": level, "max_brightness": shape.max_brightness}
+        files |= {"actual_brightness": level} if shape.is_backlight else {}
+        files |= {"flash_strobe": 0} if shape.is_flash else {}
+        files |= {"scale": "non-linear"} if shape.is_perceptual else {}
+        files |= (
+            {"multi_max_intensity": " ".join(map(str, shape.color_limits))} if shape.colors else {}
+        )
+        kernel_light.create(directory, files, shape.colors)
+        return directory
 
     def pin(self, chip: ChipConfig) -> _SimulatedPin:
         return _SimulatedPin(self.client, chip)

@@ -1,7 +1,7 @@
 /* The engine's whole interface. cffi reads this file: keep it to plain declarations.
  *
  * Times are CLOCK_MONOTONIC nanoseconds. Every argument is copied. Any thread may call, and
- * no call but ledd_adapter_free waits for the bus. A refusal is NULL or a negative errno. */
+ * no call waits for a device unless it says so. A refusal is NULL or a negative errno. */
 #ifndef LEDD_H
 #define LEDD_H
 
@@ -13,6 +13,7 @@
 #define LEDD_NO_SLOT 255
 #define LEDD_MAX_REGISTERS 32
 #define LEDD_MAX_CHANNELS 24
+#define LEDD_MAX_COLORS 16
 #define LEDD_MAX_SETUP 8
 #define LEDD_MAX_SEGMENTS 1024
 #define LEDD_MAX_TABLE 4096
@@ -197,6 +198,7 @@ bool ledd_adapter_take_report(struct ledd_adapter *adapter, struct ledd_report *
 bool ledd_adapter_take_trace(struct ledd_adapter *adapter, struct ledd_trace *trace);
 /* How long the thread has been in one transfer or behind its deadline. Does not wake it. */
 int64_t ledd_adapter_stalled_ns(struct ledd_adapter *adapter);
+/* Waits for a transfer that is under way. */
 void ledd_adapter_free(struct ledd_adapter *adapter);
 
 /* ---- Chips. A call that returns a sequence number (seqno) is answered in a report. ---- */
@@ -219,6 +221,40 @@ void ledd_chip_end_strobe(struct ledd_chip *chip);
 void ledd_chip_give_up(struct ledd_chip *chip, int error);
 void ledd_chip_status(struct ledd_chip *chip, struct ledd_status *status);
 void ledd_chip_free(struct ledd_chip *chip);
+
+/* ---- The kernel's lights: one thread each. A channel is a colour, or the one brightness. ---- */
+
+struct ledd_light_spec {
+    int directory_fd; /* stays the caller's, and open until the light is freed */
+    uint32_t max_brightness;
+    uint8_t color_count; /* 0 unless it is multicolor */
+    bool is_backlight;   /* which reads back exactly what was written */
+    int64_t min_step_ns;
+    int64_t write_gap_ns; /* after any write; meanwhile the newest value wins */
+};
+
+struct ledd_light_report {
+    int64_t answered_seqno;
+    int64_t failed_seqno;
+    int error;  /* of a write since the last report was taken; its timelines have ended */
+    bool found; /* someone else has set the level since then; the same */
+    uint32_t codes[LEDD_MAX_COLORS];
+};
+
+struct ledd_light;
+
+struct ledd_light *ledd_light_new(int event_fd, const struct ledd_light_spec *spec);
+/* Unless it `overrules`, a level that someone else has set since the last look stays. */
+int64_t ledd_light_submit(struct ledd_light *light, const struct ledd_change *changes, size_t count,
+                          bool overrules);
+/* Reads the light, in the caller's thread: 1 if someone else has set it, or 0. -EAGAIN while a
+ * write is on its way, and then a report follows if there is news. */
+int ledd_light_look(struct ledd_light *light);
+void ledd_light_report(struct ledd_light *light, struct ledd_light_report *report, bool takes);
+/* Waits for a write that is under way. */
+void ledd_light_free(struct ledd_light *light);
+/* Adds the file, if it is there, to an inotify descriptor, or to a new one for -1. */
+int ledd_watch_writes(int inotify_fd, const char *path);
 
 /* ---- The same arithmetic, with no chip. ---- */
 

@@ -33,9 +33,11 @@ class Dispatcher:
         new_call: Callable[[Caller, Done], object],
         on_left: Callable[[Caller], None],
         access: Access | BusAccess | None,
+        before_call: Callable[[str], None],
     ) -> None:
         """`new_call` makes the first argument of each method and setter. With no `access`, whoever
-        reaches the bus may make any call that is not root's."""
+        reaches the bus may make any call that is not root's. `before_call` gets its path."""
+        self._before_call = before_call
         self._connection = connection
         self._new_call = new_call
         self._objects = objects
@@ -76,6 +78,7 @@ class Dispatcher:
             self._waiting[message.sender].append(message)
             return
         try:
+            self._before_call(message.path)
             node, method = self._route(message)
             if not node and method is not standard.SET:
                 result = method.run(self._objects, message.path, *message.body)

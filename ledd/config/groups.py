@@ -4,30 +4,31 @@ from collections.abc import Mapping
 
 from ..chips.parts import ROUNDING_MA, Dac
 from .kernel_devices import check_kernel_names, read_kernel_devices
+from .kernel_lights import bridged_among, leds_of
 from .kernel_names import COLORS, FUNCTIONS
-from .model import MAX_DURATION_MS, ChipConfig, FlashConfig, GroupConfig, Led
+from .levels import with_levels
+from .model import (
+    MAX_DURATION_MS,
+    PRIMARIES,
+    ChipConfig,
+    FlashConfig,
+    GroupConfig,
+    KernelLightConfig,
+    Led,
+)
 from .outputs import OutputClaims
-from .scale import Scale
-from .section import InvalidError, Parser, Section, as_number, boolean, number, one_of, whole
+from .section import InvalidError, Section, as_number, boolean, number, one_of, whole
 
-_PRIMARIES = ("red", "green", "blue")
+_ONLY_ON_CHIPS = {
+    "max_ma": "has no milliamps; use max",
+    "flash_ma": "has no milliamps, and ledd does not strobe it",
+    "gpo": "has no such mode",
+    "follow_enu": "has no ENU pin",
+}
 _GPO_MODES = ("current-limited", "strong-pull-down")
 _DEFAULT_FLASH_MS = 500
 # Datasheets round their full scales, mostly up: 28 mA for 27.84, but 13.75 for 13.77.
 _FULL_SCALE_SPAN = (0.998, 1.02)
-
-
-def level(scale: Scale) -> Parser[int]:
-    def parse(value: object) -> int:
-        in_percent = isinstance(value, str) and value.rstrip().endswith("%")
-        found = as_number(str(value).rstrip()[:-1] if in_percent else value)
-        if found is not None and in_percent and 0 <= found <= 100:
-            return scale.level_for_percent(found)
-        if found is None or in_percent or found != int(found) or not 0 <= found <= scale.max_level:
-            raise InvalidError(f'must be a level from 0 to {scale.max_level}, or "0%" to "100%"')
-        return int(found)
-
-    return parse
 
 
 def _milliamps(value: object) -> float:
@@ -57,6 +58,7 @@ class _GroupReader:
         self._camhl_pin = section.get_or("camhl_pin", boolean, False)
         self._max_ma = section.get("max_ma", _milliamps)
         self._chips: dict[str, ChipConfig] = {}
+        self._lights: list[KernelLightConfig] = []
         self._blamed: set[str] = set()
 
     def _complain_once(self, key: str, problem: str) -> None:
@@ -105,24 +107,50 @@ class _GroupReader:
 
     def _leds(self, claims: OutputClaims) -> tuple[Led, ...]:
         section = self._section
-        given = [key for key in _PRIMARIES if key in section]
+        given = [key for key in PRIMARIES if key in section]
         if "leds" in section and given:
             section.complain("leds", "cannot stand beside red, green and blue; use one form")
         elif "leds" not in section and not given:
             section.complain("leds", 'is missing; give leds = ["chip:1"], or red, green and blue')
-        for key in _PRIMARIES if given and "leds" not in section else ():
+        for key in PRIMARIES if given and "leds" not in section else ():
             if key not in given:
                 section.complain(key, "is missing: an RGB group needs red, green and blue")
 
-        leds = []
-        for key, primary in (("leds", None), *zip(_PRIMARIES, range(3), strict=True)):
-            balance = 1.0
-            if given and primary is not None:
-                balance = section.get_or(f"{key}_balance", number(0.01, 1), 1.0)
-            for chip, name in claims.claim(self._name, section, key):
-                self._chips[chip.name] = chip
-                leds.append(self._led(chip, name, primary, balance))
+        leds, balances = list[Led](), [1.0] * 3
+        outputs = [
+            (output, primary)
+            for key, primary in (("leds", None), *zip(PRIMARIES, range(3), strict=True))
+            for output in claims.claim(self._name, section, key)
+        ]
+        self._lights = [light for light, _ in outputs if isinstance(light, KernelLightConfig)]
+        if given or any(light.shape.is_rgb or not light.is_there for light in self._lights):
+            balances = [section.get_or(f"{k}_balance", number(0.01, 1), 1.0) for k in PRIMARIES]
+        for output, primary in outputs:
+            if isinstance(output, KernelLightConfig):
+                leds += leds_of(output, primary, balances)
+            else:
+                self._chips[output[0].name] = output[0]
+                leds.append(
+                    self._led(*output, primary, 1 if primary is None else balances[primary])
+                )
+        self._check_kernel_lights(leds, given[0] if given else "leds")
         return tuple(leds)
+
+    def _check_kernel_lights(self, leds: list[Led], key: str) -> None:
+        if self._lights and self._chips:
+            self._section.complain(
+                key, "cannot join a kernel light and a chip's output in one group"
+            )
+        elif self._lights and key == "leds" and len({led.primary is None for led in leds}) > 1:
+            self._section.complain(key, "cannot join a multicolor LED and one of a single colour")
+        for chips_key, lacks in _ONLY_ON_CHIPS.items() if self._lights else ():
+            if chips_key in self._section:
+                self._section.complain(chips_key, f"needs a chip: a kernel light {lacks}")
+
+    def _usual_function(self) -> str:
+        if any(light.shape.is_backlight for light in self._lights):
+            return "backlight"
+        return "torch" if any(light.shape.is_flash for light in self._lights) else "indicator"
 
     def _flash(self, leds: tuple[Led, ...]) -> FlashConfig | None:
         section = self._section
@@ -157,8 +185,8 @@ class _GroupReader:
     def read(self, claims: OutputClaims) -> GroupConfig | None:
         section = self._section
         leds = self._leds(claims)
-        function = section.get_or("function", one_of(FUNCTIONS), "indicator")
-        is_rgb = any(key in section for key in _PRIMARIES)
+        function = section.get_or("function", one_of(FUNCTIONS), self._usual_function())
+        is_rgb = any(key in section for key in PRIMARIES) or any(x.primary == 0 for x in leds)
         led_color = "rgb" if is_rgb else section.get_or("led_color", one_of(COLORS), "white")
         group = GroupConfig(
             name=self._name,
@@ -170,24 +198,31 @@ class _GroupReader:
             gpo=self._gpo,
             stay_lit=section.get_or("stay_lit", boolean, False),
             keep_at_shutdown=section.get_or("keep_at_shutdown", boolean, False),
-            restore=section.get_or("restore", boolean, function not in ("flash", "torch")),
+            restore=section.get_or(
+                "restore", boolean, not self._lights and function not in ("flash", "torch")
+            ),
+            kernel_lights=tuple(self._lights),
             auto_off_ms=section.get_or("auto_off_ms", whole(0, MAX_DURATION_MS), 0),
         )
         group = group._replace(kernel_devices=read_kernel_devices(section, group))
         if leds:
-            group = group._replace(default=section.get("default", level(Scale(group))))
-        section.refuse_unknown_keys(["default"])
+            group = with_levels(section, group)
+        section.refuse_unknown_keys(["default", "min", "max"])
         return group if leds else None
 
 
 def read_groups(
-    board: Section, chips: Mapping[str, ChipConfig | None]
+    board: Section, chips: Mapping[str, ChipConfig | None], *, simulated: bool
 ) -> dict[str, GroupConfig | None]:
     """Every group by name. One with no usable LED is None."""
-    claims = OutputClaims(chips)
+    claims = OutputClaims(chips, simulated=simulated)
     groups: dict[str, GroupConfig | None] = {}
     sections = dict(board.children("groups"))
     for name, section in sections.items():
         groups[name] = _GroupReader(name, section).read(claims)
     check_kernel_names((sections[name], group) for name, group in groups.items() if group)
+    bridged = [device.name for group in groups.values() if group for device in group.kernel_devices]
+    for name, group in groups.items() if bridged else ():
+        if group and any(bridged_among(light, bridged) for light in group.kernel_lights):
+            sections[name].complain("leds", "names a device that ledd itself shows to the kernel")
     return groups

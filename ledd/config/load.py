@@ -48,7 +48,7 @@ def _defaults_over_budget(
 ) -> list[str]:
     loads_ma = dict.fromkeys(chips, 0.0)
     for group in groups:
-        if group.default:
+        if group.default and not group.kernel_lights:
             scale = Scale(group)
             for name in {led.chip for led in group.leds}:
                 loads_ma[name] += scale.load_ma(scale.codes(group.default), name)
@@ -66,20 +66,31 @@ def load_board(path: str, *, simulated: bool = False) -> BoardConfig:
         table = read_table(path)
     except UnreadableError as error:
         raise BoardError(path, [str(error)]) from None
+    return _read_board(path, table, simulated)
+
+
+def read_again(board: BoardConfig) -> BoardConfig:
+    """The same text, with the kernel's lights as they are now. Raises BoardError."""
+    return _read_board(*board.source)
+
+
+def _read_board(path: str, table: Mapping[str, object], simulated: bool) -> BoardConfig:
     problems: list[str] = []
     board = Section(table, "", problems)
     board.require("version", _version)
     all_chips = read_chips(board, simulated=simulated)
-    all_groups = read_groups(board, all_chips)
+    all_groups = read_groups(board, all_chips, simulated=simulated)
     patterns = read_patterns(board, all_groups)
     board.refuse_unknown_keys()
-    if not all_chips and not problems:
-        board.complain("chips", "a board needs at least one [chips.NAME]")
+    if not all_chips and "groups" not in board and not problems:
+        board.complain(
+            "chips", "a board needs at least one [chips.NAME], or a group of kernel lights"
+        )
 
     groups = {name: group for name, group in all_groups.items() if group}
     chips = {name: chip for name, chip in all_chips.items() if chip}
     problems += _defaults_over_budget(chips, groups.values())
     if problems:
         raise BoardError(path, problems, [chip for chip in chips.values() if chip.bus])
-    config = BoardConfig(chips, groups, patterns)
+    config = BoardConfig(chips, groups, patterns, (path, table, simulated))
     return config._replace(chips={n: _wired(chip, config.leds_on(n)) for n, chip in chips.items()})

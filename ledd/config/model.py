@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from ..chips.parts import Driver, Model, Output, Value
 from ..colors import Color
+from ..sysfs import Shape
 
 MAX_STEPS = 1024
 MAX_DURATION_MS = 24 * 60 * 60 * 1000
@@ -13,6 +14,7 @@ MIN_CYCLE_MS = 8
 MAX_PRIORITY = 255
 MAX_REPEAT = 2**32 - 1
 NAME, NAME_RULE = re.compile(r"[A-Za-z0-9_-]{1,64}"), "1 to 64 letters, digits, _ and -"
+PRIMARIES = ("red", "green", "blue")
 CURVES = ("auto", "perceptual", "linear")
 
 
@@ -31,10 +33,18 @@ class ChipConfig(NamedTuple):
     gpio: str | None
 
 
+class KernelLightConfig(NamedTuple):
+    """A light that the kernel owns. While it is not there, its shape is a guess."""
+
+    pattern: str
+    shape: Shape
+    is_there: bool
+
+
 class Led(NamedTuple):
     """One output in a group. `max_code` is the highest code within `limit_ma`."""
 
-    chip: str
+    chip: str  # or the pattern of a kernel light, which has no `output_name`
     output_name: str
     output: Output
     limit_ma: float
@@ -46,7 +56,7 @@ class Led(NamedTuple):
 
     @property
     def name(self) -> str:
-        return f"{self.chip}:{self.output_name}"
+        return f"{self.chip}:{self.output_name}" if self.output_name else self.chip
 
 
 class FlashConfig(NamedTuple):
@@ -81,6 +91,8 @@ class GroupConfig(NamedTuple):
     keep_at_shutdown: bool
     restore: bool
     auto_off_ms: int = 0
+    min_level: int = 0
+    kernel_lights: tuple[KernelLightConfig, ...] = ()  # its outputs, if they are on no chip
     kernel_devices: tuple[KernelDevice, ...] = ()
 
     @property
@@ -90,6 +102,11 @@ class GroupConfig(NamedTuple):
     @property
     def is_backlight(self) -> bool:
         return self.function == "backlight"
+
+    @property
+    def is_guessed(self) -> bool:
+        """Whether its levels and colours are known only once a light has appeared."""
+        return not all(light.is_there for light in self.kernel_lights)
 
     @property
     def is_torch(self) -> bool:
@@ -129,6 +146,15 @@ class BoardConfig(NamedTuple):
     chips: Mapping[str, ChipConfig]
     groups: Mapping[str, GroupConfig]
     patterns: Mapping[str, PatternConfig]
+    source: tuple[str, Mapping[str, object], bool] = "", {}, False  # for `read_again`
+
+    @property
+    def kernel_lights(self) -> dict[str, KernelLightConfig]:
+        return {light.pattern: light for g in self.groups.values() for light in g.kernel_lights}
+
+    @property
+    def bridged_names(self) -> list[str]:
+        return [device.name for group in self.groups.values() for device in group.kernel_devices]
 
     def has_flash(self, chip: str) -> bool:
         return any(group.flash and group.leds[0].chip == chip for group in self.groups.values())

@@ -4,19 +4,25 @@ import re
 from collections.abc import Iterator, Mapping
 
 from ..text import quoted
-from .model import ChipConfig
-from .section import InvalidError, Section
+from .kernel_lights import LightClaims
+from .model import ChipConfig, KernelLightConfig
+from .section import InvalidError, Section, line_of_text
 
-_FORM = 'must name outputs as "chip:output", such as "keys:5" or "keys:1-12"'
+_FORM = 'must name outputs as "chip:output", such as "keys:5" or "keys:1-12", or as "/sys/..."'
+_COMMA = re.compile(r",\s*(?=/)")
 _RANGE = re.compile(r"([0-9]{1,4})\s*[-\u2013]\s*([0-9]{1,4})")
 
 
 def _entries(value: object) -> list[tuple[str, str]]:
-    """(chip, output or range). After a comma the chip may be left out."""
+    """(chip, output or range), or (path, ""). After a comma the chip may be left out."""
     entries = []
     for text in value if isinstance(value, list) and value else [value]:
         if not isinstance(text, str):
             raise InvalidError(_FORM)
+        if text.lstrip().startswith("/"):
+            paths = map(line_of_text("a directory, without control characters"), _COMMA.split(text))
+            entries += [(path.rstrip("/") or "/", "") for path in paths]
+            continue
         chip = ""
         for entry in text.split(","):
             named, colon, outputs = entry.rpartition(":")
@@ -47,15 +53,23 @@ def _expand(outputs: str, chip: ChipConfig) -> list[str]:
 class OutputClaims:
     """Gives each output, and each channel, to one group at most."""
 
-    def __init__(self, chips: Mapping[str, ChipConfig | None]) -> None:
+    def __init__(self, chips: Mapping[str, ChipConfig | None], *, simulated: bool) -> None:
+        self._lights = LightClaims(simulated=simulated)
         self._chips = chips
         self._outputs: dict[tuple[str, str], str] = {}
         self._channels: dict[tuple[str, int], str] = {}
 
-    def claim(self, group: str, section: Section, key: str) -> Iterator[tuple[ChipConfig, str]]:
+    def claim(
+        self, group: str, section: Section, key: str
+    ) -> Iterator[tuple[ChipConfig, str] | KernelLightConfig]:
         """The outputs under `key` that are free for this group."""
         for chip_name, outputs in section.get(key, _entries) or ():
-            if chip_name not in self._chips:
+            if not outputs:
+                try:
+                    yield self._lights.claim(chip_name, f"groups.{group}.{key}")
+                except InvalidError as problem:
+                    section.complain(key, str(problem))
+            elif chip_name not in self._chips:
                 hint = section.suggest(chip_name, self._chips)
                 section.complain(key, f"there is no chip {quoted(chip_name)} in [chips]{hint}")
             elif chip := self._chips[chip_name]:

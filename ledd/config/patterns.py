@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from ..chips.parts import Value
-from .groups import level
+from .levels import level
 from .model import (
     CURVES,
     MAX_DURATION_MS,
@@ -38,7 +38,12 @@ def _kernel_steps(text: str) -> list[list[str]]:
 
 
 def _steps(group: GroupConfig) -> Parser[tuple[Step, ...]]:
-    parsers: tuple[Parser[Any], ...] = level(Scale(group)), whole(0, MAX_DURATION_MS), color
+    takes_color = group.is_rgb or group.is_guessed
+    parsers: tuple[Parser[Any], ...] = (
+        level(Scale(group), is_guessed=group.is_guessed),
+        whole(0, MAX_DURATION_MS),
+        color,
+    )
 
     def parse(value: object) -> tuple[Step, ...]:
         value = _kernel_steps(value) if isinstance(value, str) else value
@@ -46,7 +51,7 @@ def _steps(group: GroupConfig) -> Parser[tuple[Step, ...]]:
             raise InvalidError(f"must be a list of 1 to {MAX_STEPS} pairs [level, ms]")
         steps = []
         for number, items in enumerate(value, start=1):
-            if not isinstance(items, list) or not 2 <= len(items) <= 2 + group.is_rgb:
+            if not isinstance(items, list) or not 2 <= len(items) <= 2 + takes_color:
                 other = " or [level, ms, colour]" if group.is_rgb else ", with no colour"
                 raise InvalidError(
                     f"step {number}, {shown(items)}, must be a pair [level, ms]{other}"
@@ -67,7 +72,7 @@ def _steps(group: GroupConfig) -> Parser[tuple[Step, ...]]:
 
 def _read_part(section: Section, group: GroupConfig) -> PatternPart:
     part = PatternPart(section.require("steps", _steps(group)) or (), section.get("color", color))
-    if part.color and not group.is_rgb:
+    if part.color and not (group.is_rgb or group.is_guessed):
         section.complain("color", f"groups.{group.name} is not an RGB group")
     section.refuse_unknown_keys()
     return part

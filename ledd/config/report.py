@@ -21,8 +21,15 @@ def _chip_lines(chip: ChipConfig, scales: list[Scale], *, simulated: bool) -> It
 def _group_lines(board: BoardConfig, group: GroupConfig, scale: Scale) -> Iterator[str]:
     default, _ = scale.default()
     yield f"group {group.name}: {group.function}, levels 0-{scale.max_level}, default {default}"
+    if group.min_level:
+        yield f"  its lowest lit level is {group.min_level}"
+    for light in group.kernel_lights:
+        kind = "multicolor LED" if light.shape.colors else "LED"
+        kind = "backlight" if light.shape.is_backlight else kind
+        about = f"a kernel {kind}" if light.is_there else "absent now; it works once it appears"
+        yield f"  {printable(light.pattern)}: {about}"
     outputs: dict[str, list[str]] = {}
-    for led in group.leds:
+    for led in () if group.kernel_lights else group.leds:
         dac, count = led.output.dac, led.output.led_count
         top_ma = dac.milliamps(scale.code(led, scale.max_level, (255, 255, 255)))
         text = f"{dac.milliamps(1):.2f} to {top_ma:.2f} mA for each LED"
@@ -31,8 +38,7 @@ def _group_lines(board: BoardConfig, group: GroupConfig, scale: Scale) -> Iterat
         outputs.setdefault(text, []).append(led.name)
     for text, names in outputs.items():
         yield f"  {' '.join(names)}: {text}"
-    flash = board.chips[group.leds[0].chip].driver.flash
-    if group.flash and flash:
+    if group.flash and (flash := board.chips[group.leds[0].chip].driver.flash):
         flash_ma = flash.dac.milliamps(group.flash.max_code)
         yield f"  flash: up to {flash_ma:.1f} mA for each LED, for {group.flash.max_ms} ms"
     for device in group.kernel_devices:

@@ -3,7 +3,7 @@
 import math
 from bisect import bisect_left
 from collections.abc import Iterable, Sequence
-from functools import cache
+from functools import lru_cache
 from typing import NamedTuple
 
 from ..colors import WHITE, Color
@@ -54,7 +54,9 @@ def _channels(leds: Iterable[Led]) -> tuple[Channel, ...]:
 
 
 class Scale:
-    """Converts a group's levels. A level counts in steps of the LED that has the most steps."""
+    """Converts a group's levels. A level counts in steps of the LED that has the most steps.
+
+    A kernel light has no milliamps, and counts in shares of its full light instead."""
 
     def __init__(self, group: GroupConfig) -> None:
         self._group = group
@@ -65,13 +67,25 @@ class Scale:
         self._finest = self.channels[self.finest_channel].led
         self._dac = self._finest.output.dac
         self.max_level = self._finest.max_code
-        self.lowest_step_level = int(group.is_backlight)  # nobody could see to step back up
+        self.min_level = max(group.min_level, 1)  # the lowest that is lit
+        # Nobody could see to step a backlight back up.
+        self.lowest_step_level = self.min_level * group.is_backlight
         self.max_ma = self._dac.milliamps(self.max_level)
         self._is_plain = not group.is_rgb and all(self._is_like_finest(led) for led in group.leds)
-        self.at_level = cache(self._at_level)  # every set needs it
+        self._is_perceptual = any(light.shape.is_perceptual for light in group.kernel_lights)
+        self.at_level = lru_cache(4096)(self._at_level)  # every set needs it
 
     def _at_level(self, level: int) -> Brightness:
-        return Brightness(level, self.percent(level))
+        return Brightness(self.lit(level), self.percent(self.lit(level)))
+
+    def lit(self, level: int) -> int:
+        return level and max(level, self.min_level)
+
+    def lightness(self, share: float) -> float:
+        return 100 * share if self._is_perceptual else lightness(share)
+
+    def luminance(self, percent: float) -> float:
+        return percent / 100 if self._is_perceptual else luminance(percent)
 
     def _is_like_finest(self, led: Led) -> bool:
         return led.output.dac == self._dac and led.max_code == self.max_level
@@ -81,8 +95,8 @@ class Scale:
         return self._dac.milliamps(level)
 
     def level_of(self, codes: Codes) -> int:
-        """Of one colour. Of an RGB group, the lowest level that could give these codes."""
-        if not self._group.is_rgb:
+        """Where its LEDs may differ, the lowest level that could give these codes."""
+        if not (self._group.is_rgb or self._group.kernel_lights):
             return min(codes[self.finest_channel], self.max_level)
         shares = (
             code / max(full, 1)
@@ -103,11 +117,11 @@ class Scale:
         return bisect_left(range(1, self.max_level + 1), True, key=exceeds)
 
     def percent(self, level: int) -> float:
-        return lightness(self._dac.milliamps(level) / self.max_ma)
+        return self.lightness(self._dac.milliamps(level) / self.max_ma)
 
     def level_for_percent(self, percent: float) -> int:
-        level = self._dac.nearest_code(luminance(percent) * self.max_ma)
-        return min(max(level, int(percent > 0)), self.max_level)
+        level = self._dac.nearest_code(self.luminance(percent) * self.max_ma)
+        return min(max(level, self.min_level * (percent > 0)), self.max_level)
 
     def at_percent(self, percent: float) -> Brightness:
         return Brightness(self.level_for_percent(percent), percent)
@@ -117,7 +131,7 @@ class Scale:
         is_lit = milliamps > 0 and (
             self._group.is_backlight or round(milliamps, 3) >= round(self._dac.nominal_ma(1), 3)
         )
-        level = max(self.level_within(milliamps), int(is_lit))
+        level = self.lit(max(self.level_within(milliamps), int(is_lit)))
         still_true = self.level_for_percent(percent) == level
         return Brightness(level, percent) if still_true else self.at_level(level)
 
@@ -128,6 +142,7 @@ class Scale:
         return self.at_level(self._group.default or 0)
 
     def codes(self, level: int, color: Color = WHITE) -> Codes:
+        level = level and max(level, self.min_level)
         if self._is_plain:
             return (level,) * len(self.channels)
         codes = tuple(self.code(channel.led, level, color) for channel in self.channels)

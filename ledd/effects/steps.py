@@ -17,6 +17,8 @@ def at_percent(scale: Scale, percent: float, what: str = "Percent") -> Brightnes
 def by_levels(scale: Scale, start: Brightness, change: int) -> Brightness:
     lowest = min(start.level, scale.lowest_step_level)
     level = min(max(start.level + change, lowest), scale.max_level)
+    if change < 0 and start.level <= scale.min_level:  # there is nothing between it and dark
+        level = lowest
     return start if level == start.level and change <= 0 else scale.at_level(level)
 
 

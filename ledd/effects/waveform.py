@@ -6,12 +6,13 @@ from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 from ..colors import Color
-from ..config.scale import Codes, Scale, lightness, luminance
+from ..config.scale import Codes, Scale
 from ..engine.timeline import MAX_TABLE, Segment, Timeline
 from .shapes import Effect
 
 _POSITIONS_PER_PERCENT = 10_000_000
 _BLEND_ENTRIES = 256
+_RAMP_ENTRIES = 1024  # where a group has more levels than a table has entries
 _CACHED_COLORS = 4
 Light = tuple[int, Codes]  # a level, and each channel's code
 _Crossfade = tuple[int, Light, Light]  # in ns, from and to
@@ -48,8 +49,10 @@ def _shares(scale: Scale, first: int, last: int, count: int, perceptual: bool) -
     if not perceptual or first == last:
         return shares
     first_ma, last_ma = (scale.milliamps(level) / scale.max_ma for level in (first, last))
-    low, span = lightness(first_ma), lightness(last_ma) - lightness(first_ma)
-    return [(luminance(low + span * share) - first_ma) / (last_ma - first_ma) for share in shares]
+    low, span = scale.lightness(first_ma), scale.lightness(last_ma) - scale.lightness(first_ma)
+    return [
+        (scale.luminance(low + span * share) - first_ma) / (last_ma - first_ma) for share in shares
+    ]
 
 
 @lru_cache(maxsize=16)
@@ -58,7 +61,9 @@ def _crossfades(
 ) -> tuple[list[Segment], list["array[int]"]]:
     """Gives each ramp a run of entries. The first table has the levels, the others the codes."""
     distinct = dict.fromkeys((first, last) for _, first, last in ramps)
-    count = min(_BLEND_ENTRIES, MAX_TABLE // len(distinct))
+    count = min(
+        _BLEND_ENTRIES if scale.max_level < MAX_TABLE else _RAMP_ENTRIES, MAX_TABLE // len(distinct)
+    )
     tables = [array("I") for _ in range(1 + len(scale.channels))]
     runs = {}
     for first, last in distinct:
@@ -67,6 +72,8 @@ def _crossfades(
         for table, a, b in zip(tables, (first[0], *first[1]), (last[0], *last[1]), strict=True):
             points = (a + (b - a) * share for share in shares)
             table.extend(int(point + 1e-6) if rounds_down else round(point) for point in points)
+    if scale.min_level > 1 and all(table == tables[0] for table in tables):
+        tables = [array("I", map(scale.lit, tables[0]))] * len(tables)
     return [Segment(ns, *runs[first, last]) for ns, first, last in ramps], tables
 
 
@@ -114,7 +121,7 @@ class LookupTables:
         return Waveform(timeline, self._levels, self._tables_for(color))
 
     def _color_ramps(self, effect: Effect, color: Color) -> tuple[_Crossfade, ...]:
-        """Empty if the whole effect is in this one colour."""
+        """Empty if the table from level to code will do."""
 
         def light(level: int, step_color: Color | None = None) -> Light:
             return level, self._scale.codes(level, step_color or color)
@@ -122,7 +129,10 @@ class LookupTables:
         if effect.blend and effect.blend.to_color == color:
             origin = effect.origin, effect.blend.from_codes
             return ((effect.cycle_ns, origin, light(effect.target)),)
+        plain = [(None, None)] * len(effect.segments) * (len(self._levels) > MAX_TABLE)
         return tuple(
             (ns, light(first, colors[0]), light(last, colors[1]))
-            for (ns, first, last), colors in zip(effect.segments, effect.colors, strict=False)
+            for (ns, first, last), colors in zip(
+                effect.segments, effect.colors or plain, strict=False
+            )
         )

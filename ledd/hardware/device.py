@@ -5,13 +5,15 @@ import contextlib
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Mapping, Sequence
-from typing import Protocol
+from enum import Enum
+from typing import NamedTuple, Protocol
 
 from ..callbacks import Done, Event, after_all, log_failure
 from ..config.model import FlashConfig, Led
 from ..effects.playback import Playback
 from ..engine.timeline import Change, Offload
 
+MAX_WAITING_CALLS = 8192
 _REST_S = 3.0  # below logind's 5 s for a delay lock
 
 
@@ -22,14 +24,41 @@ class DeviceEvents:
         self.device_changed: Event[[Device]] = Event()
         self.fault: Event[[Device, str]] = Event()
         self.flash_ready_changed: Event[[Device]] = Event()
+        self.found: Event[[Device, bool]] = Event()  # its `own_codes`; true if they are news
+        self.reshaped: Event[[]] = Event()  # one has appeared that the board took for another
+
+
+class Use(Enum):
+    """What a group wants of a light that others use too."""
+
+    OWN = "nothing: the light is to be at its own level, or with its trigger"
+    SET = "a new own level, which is not confirmed yet"
+    EFFECT = "to borrow it"
+
+
+class Claim(NamedTuple):
+    """The use, and the group's confirmed level. A new `serial` above 0 says that ledd set it."""
+
+    use: Use
+    serial: int
+    codes: Mapping[int, int]  # by channel
+    is_torch: bool
 
 
 class Status(Protocol):
     """What a device's channels were last given, by the engine's account."""
 
-    codes: Sequence[int]  # lit now, the device's own slope and timers included
-    arrives_ns: Sequence[int]  # when that slope reaches the written code
-    maybe_lit: int  # a bit for each channel that no write is known to have put out
+    @property
+    def codes(self) -> Sequence[int]:
+        """Lit now, the device's own slope and timers included."""
+
+    @property
+    def arrives_ns(self) -> Sequence[int]:
+        """When that slope reaches the written code."""
+
+    @property
+    def maybe_lit(self) -> int:
+        """A bit for each channel that no write is known to have put out."""
 
 
 class Flash(Protocol):
@@ -85,9 +114,10 @@ class Timers(Protocol):
 class Device(ABC):
     """Collects changes of its channels, and hands them to a thread of the C core at each `flush`.
 
-    No method waits for the hardware. What a kind of device lacks keeps its default."""
+    No method waits for a write. What a kind of device lacks keeps its default."""
 
     online = True
+    is_closed = False
     is_latched = False  # it takes writes, but a fault keeps it dark
     timers: Timers | None = None
     flash: Flash | None = None
@@ -119,6 +149,27 @@ class Device(ABC):
     @abstractmethod
     def close(self) -> None:
         """Calls that still wait fail."""
+
+    # The rest is for a device that others use too.
+
+    @property
+    def trigger(self) -> str:
+        """What drives it when ledd does not; empty if nothing can."""
+        return ""
+
+    def look(self) -> None:  # noqa: B027
+        """Finds out whether it is there, and what others have done. This may wait for a read."""
+
+    def own_codes(self) -> Sequence[int]:
+        """What it shows, or will show when no effect has it."""
+        return self.status().codes
+
+    def claim(self, claim: Claim) -> None:  # noqa: B027
+        """Comes with each set of changes, and again when a call is confirmed."""
+
+    def select_trigger(self, name: str) -> Callable[[], None]:
+        """For the next flush whose use is OWN. Returns what undoes it. Raises CallError."""
+        raise NotImplementedError
 
 
 def flush(devices: Collection[Device], done: Done) -> None:

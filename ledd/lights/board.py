@@ -51,9 +51,16 @@ class Board:
             group, lambda setting: setting.at(brightness, serial)._replace(layers=setting.layers)
         )
 
-    def put_out(self, groups: Collection[Group]) -> None:
+    def look(self) -> None:
+        for device in list(self.devices.values()):
+            device.look()
+
+    def put_out(self, groups: Collection[Group], *, own: bool = False) -> None:
+        """With `own`, a kernel light keeps a level that ledd did not set."""
         for group in groups:
-            self.impose(group, group.scale.at_level(0))
+            is_ledds = group.wanted.serial and group.wanted.level
+            if not (own and group.config.kernel_lights) or is_ledds:
+                self.impose(group, group.scale.at_level(0))
         self.arbiter.clear(groups, "stopped")
         self.ledger.show(groups, ignore_outcome)
 

@@ -60,6 +60,10 @@ class Group:
         self.programmed = Programmed(Shown(self.lamp, 0, self.confirmed.color))
         self.is_retired = False  # by a reload: its outputs may be another group's soon
 
+    @property
+    def is_online(self) -> bool:
+        return all(device.online for device in self.devices)
+
     def with_flights(self, counts: Callable[[Flight], bool]) -> Setting:
         setting = self._settled
         for flight in self.flights:
@@ -129,7 +133,7 @@ class Group:
         if self.strobe:
             return self.scale.max_level
         # One colour's level can be read off its code, and so is true of a device that lags too.
-        if self.config.is_rgb and all(device.online for device in self.devices):
+        if self.config.is_rgb and self.is_online:
             return self.shows().light_at(time.monotonic_ns())[0]
         return self._written()[0]
 

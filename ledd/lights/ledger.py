@@ -13,7 +13,7 @@ from .budget import Budget
 from .events import Events
 from .group import Flight, Group, devices_of
 from .light import AWAKE
-from .render import render
+from .render import claim, render
 from .request import Edit, Layer
 
 
@@ -93,6 +93,8 @@ class Ledger:
         for group in flight.edits:
             before = group.confirmed
             group.land(flight)
+            if group.config.kernel_lights and not group.is_retired:
+                contained(claim, group)
             if before.layers:
                 displaced += before.without(group.confirmed.layers).layers
         for group in flight.edits:

@@ -10,8 +10,10 @@ from ..config.scale import Codes, Scale
 from ..effects import shapes
 from ..effects.shapes import Effect
 from ..effects.waveform import Light, LookupTables, Waveform
-from ..engine.timeline import NEVER_NS
+from ..engine.timeline import MS_NS, NEVER_NS
 from .request import Layer, Setting
+
+_SHORT_NS = 1000 * MS_NS
 
 
 class Power(NamedTuple):
@@ -68,10 +70,21 @@ class Shown(NamedTuple):
         return [tuple(map(max, peak, blend.from_codes)) if blend else peak]
 
 
+def _is_ledds_to_darken(config: GroupConfig, power: Power) -> bool:
+    """The kernel darkens its panels. And at power-off, systemd would save a keyboard's 0."""
+    lights = config.kernel_lights
+    if config.is_backlight or any(light.shape.is_backlight for light in lights):
+        return False
+    is_saved = not config.restore and any("kbd_backlight" in light.pattern for light in lights)
+    return not (is_saved and power.state == "shutdown")
+
+
 def hidden_by(config: GroupConfig, setting: Setting, power: Power) -> str:
     """Why the group is dark whatever its level and its layers; empty if it is not."""
     if not setting.enabled:
         return "disabled"
+    if config.kernel_lights and not (setting.serial and _is_ledds_to_darken(config, power)):
+        return ""
     if power.state == "sleep":
         return "sleep" if config.is_lamp and not config.stay_lit else ""
     return "shutdown" if power.state == "shutdown" and not config.keep_at_shutdown else ""
@@ -116,6 +129,7 @@ def _awake(lamp: Lamp, setting: Setting, layers: Sequence[Layer]) -> Shown:
             break
     played, top = max(parts, key=lambda part: (part[0].effect.loops, not part[0].effect.is_steady))
     level = min([top.level, *ceilings, *(_lowest(p, played) for _, p in parts if p is not top)])
+    level = min(lamp.scale.lit(level), top.level)
 
     painter = next((part for layer, part in parts if _has_color(layer) or layer.is_fade_out), None)
     color, effect = painter.color if painter else setting.color, top.effect
@@ -131,7 +145,9 @@ def _awake(lamp: Lamp, setting: Setting, layers: Sequence[Layer]) -> Shown:
     return Shown(lamp, level, color, played, shapes.steady(effect.kind, level) if ends else None)
 
 
-def _unattended(lamp: Lamp, setting: Setting, layers: Sequence[Layer], since_ns: int) -> Shown:
+def _unattended(
+    lamp: Lamp, setting: Setting, layers: Sequence[Layer], since_ns: int, *, only_limits: bool
+) -> Shown:
     """Only what needs no processor: nothing that is to end, and no loop but a device's blink.
 
     Whatever cannot show still holds down what lies beneath it, so sleep makes no more light."""
@@ -140,10 +156,13 @@ def _unattended(lamp: Lamp, setting: Setting, layers: Sequence[Layer], since_ns:
     for layer in layers:
         part = _alone(lamp, setting, layer)
         if not layer.effect.loops:
-            was = part.light_at(since_ns)[0] if layer.start_ns < since_ns else ceiling
+            # A short fade that was asked for after the sleep was announced still gets there.
+            was, _ = part.light_at(
+                since_ns if layer.start_ns < since_ns else layer.start_ns + _SHORT_NS
+            )
             part = Shown(lamp, min(was, layer.effect.target), part.color, layer)
         can_show = layer.end_ns == NEVER_NS and (lamp.has_blink_timer or not layer.effect.loops)
-        if can_show and not layer.options.at_most:
+        if can_show and not (layer.options.at_most or only_limits):
             base = part
             break
         ceiling = min(ceiling, part.level)
@@ -154,7 +173,7 @@ def _unattended(lamp: Lamp, setting: Setting, layers: Sequence[Layer], since_ns:
     if tint:
         base = base._replace(color=tint, effect=base.effect and base.effect._replace(colors=()))
     # Another colour may light more LEDs at the same level.
-    levels = range(1, min(base.level, ceiling) + 1)
+    levels = range(1, min(base.level, scale.lit(ceiling)) + 1)
     level = bisect_left(levels, True, key=lambda n: sum(scale.codes(n, base.color)) > most)
     return base._replace(level=level)
 
@@ -164,11 +183,18 @@ def shown(lamp: Lamp, setting: Setting, power: Power, now_ns: int) -> Shown:
     if (power is not AWAKE or not setting.enabled) and hidden_by(lamp.config, setting, power):
         return Shown(lamp, 0, setting.color)
     # One that is to fade out holds its last light until the fade-out takes its place.
-    layers = [x for x in setting.layers if now_ns < x.end_ns or x.options.fade_out_ms]
+    layers = [
+        layer
+        for layer in setting.layers
+        if (now_ns < layer.end_ns or layer.options.fade_out_ms)
+        and (setting.serial or not layer.has_yielded)
+    ]
     if not layers or power.state == "shutdown":
         return Shown(lamp, setting.level, setting.color)
     if power.state == "sleep":
-        return _unattended(lamp, setting, layers, power.since_ns)
+        # A kernel light at someone else's level stays, and only what ledd laid over it goes dark.
+        only_limits = bool(hidden_by(lamp.config, setting._replace(serial=1), power))
+        return _unattended(lamp, setting, layers, power.since_ns, only_limits=only_limits)
     return _awake(lamp, setting, layers)
 
 

@@ -3,6 +3,7 @@
 from ..effects.shapes import Effect
 from ..engine.timeline import NEVER_NS, Change, Offload, slope_carries
 from ..errors import NotSupported
+from ..hardware.device import Claim, Use
 from .group import Group, Programmed
 from .light import Power, Shown, hidden_by, shown
 from .request import Layer
@@ -20,6 +21,8 @@ def _slope_plays(group: Group, effect: Effect) -> bool:
 
 
 def require_hardware(group: Group, layer: Layer, now_ns: int) -> None:
+    if group.config.kernel_lights:
+        raise NotSupported(f"group {group.name} is a kernel light, which only ledd can time")
     why_not = "the group's outputs are not all on one chip whose timers are in use"
     if group.timers:
         why_not = group.timers.why_not(group.config.leds, layer, now_ns)
@@ -57,11 +60,30 @@ def _ramp_is_ending_at(group: Group, light: Shown, now_ns: int) -> bool:
     return is_there and before.layer.end_ns == NEVER_NS
 
 
+def claim(group: Group) -> None:
+    """Tells devices that others use too what ledd wants of them."""
+    own, wanted, light = group.confirmed, group.wanted, group.programmed.shown
+    use = Use.SET if wanted.serial not in (0, own.serial) else Use.OWN
+    is_hidden = hidden_by(group.config, wanted, group.programmed.power)
+    if light.layer or is_hidden or (light.level, light.color) != (wanted.level, wanted.color):
+        use = Use.EFFECT
+    codes = list(zip(group.channels, group.scale.codes(own.level, own.color), strict=True))
+    for device in group.devices:
+        by_channel = {channel: code for (on, channel), code in codes if on is device}
+        device.claim(Claim(use, own.serial, by_channel, group.config.is_torch))
+
+
 def render(group: Group, power: Power, now_ns: int) -> None:
     """Leaves the changes with the group's devices, for their next flush."""
-    lamp, setting = group.lamp, group.wanted
-    if group.is_retired and not hidden_by(group.config, setting, power):
+    if group.is_retired and not hidden_by(group.config, group.wanted, power):
         return
+    _program(group, power, now_ns)
+    if group.config.kernel_lights:
+        claim(group)
+
+
+def _program(group: Group, power: Power, now_ns: int) -> None:
+    lamp, setting = group.lamp, group.wanted
     light, timed = shown(lamp, setting, power, now_ns), None
     if group.programmed.offload and _ramp_is_ending_at(group, light, now_ns):
         group.programmed = Programmed(light, power)

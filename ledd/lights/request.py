@@ -44,6 +44,7 @@ class Layer(Playback):
         super().__init__(effect, options, now_ns)
         self.request = request
         self.color = color  # None follows the group's
+        self.has_yielded = False  # to a level that another program set, for as long as that stands
         self.is_fade_out = options is not request.options
 
 

@@ -102,9 +102,11 @@ GROUP = Interface(
         "Enabled": Property("b", lambda g: g.confirmed.enabled, set=levels.set_enabled),
         "ActualBrightness": Property("u", lambda g: g.actual_level, NOT_SIGNALLED),
         "ActualPercent": Property("d", lambda g: g.scale.percent(g.actual_level), NOT_SIGNALLED),
-        "PeakMilliamps": Property("d", lambda g: g.scale.max_ma, CONSTANT),
+        "PeakMilliamps": Property(
+            "d", lambda g: 0.0 if g.config.kernel_lights else g.scale.max_ma, CONSTANT
+        ),
         "Function": Property("s", lambda g: g.config.function, CONSTANT),
-        "Leds": Property("as", lambda g: [led.name for led in g.config.leds], CONSTANT),
+        "Leds": Property("as", lambda g: [*{led.name: None for led in g.config.leds}], CONSTANT),
         "LedColor": Property("s", lambda g: g.config.led_color, CONSTANT),
         "Gpo": Property("s", lambda g: g.config.gpo or "", CONSTANT),
         "Effect": Property("s", _effect_name),
@@ -114,6 +116,8 @@ GROUP = Interface(
         "Endless": Property("au", _endless, NOT_SIGNALLED),
         "Tags": Property("a{us}", _tags, NOT_SIGNALLED),
         "Users": Property("a{us}", _users, NOT_SIGNALLED),
+        "Online": Property("b", lambda g: g.is_online, NOT_SIGNALLED),
+        "Trigger": Property("s", lambda g: g.devices[0].trigger, set=levels.select_trigger),
         "Hidden": Property("s", _hidden, NOT_SIGNALLED),
     },
     methods={

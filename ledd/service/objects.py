@@ -12,6 +12,7 @@ from ..bus.tree import Node, ObjectTree
 from ..hardware.device import Device
 from ..lights.board import Board
 from ..lights.calls.call import Call
+from ..lights.group import Group
 from ..lights.request import Request
 from .chip import CHIP
 from .group import interfaces_of
@@ -50,6 +51,15 @@ def publish(
     def fault(chip: Device, name: str) -> None:
         connection.emit(names.chip_path(chip.name), names.CHIP, "Fault", "s", name)
 
+    def look(path: str) -> None:
+        """Nothing announces every change to a kernel light, so each call first looks at it."""
+        target = node.target if (node := tree.by_path.get(path)) else None
+        if target is board:
+            board.look()
+        elif isinstance(target, Group) and target.config.kernel_lights:
+            for device in target.devices:
+                device.look()
+
     follow_board()
     board.events.board_changed.connect(follow_board)
     board.events.group_changed.connect(tree.announce)
@@ -61,4 +71,6 @@ def publish(
         access = (
             Access(connection, _LIGHT_GROUP, _LIGHT_ACTION) if polkit else BusAccess(_LIGHT_GROUP)
         )
-    Dispatcher(connection, tree, partial(Call, board.arbiter), board.arbiter.caller_left, access)
+    Dispatcher(
+        connection, tree, partial(Call, board.arbiter), board.arbiter.caller_left, access, look
+    )

@@ -31,7 +31,7 @@ class Notes:
         self._has_warned = False
 
     def _path(self, name: str) -> str:
-        return os.path.join(self._directory or "", name.replace("/", "!")[-200:])
+        return os.path.join(self._directory or "", name.replace("/", "!")[:240])
 
     def _load(self, path: str) -> Any:
         with contextlib.suppress(OSError, ValueError, KeyError, TypeError), open(path) as file:
@@ -43,11 +43,11 @@ class Notes:
     def read(self, name: str) -> Any:
         return self._load(self._path(name)) if self._directory else None
 
-    def read_all(self, prefix: str) -> list[Any]:
+    def read_all(self, prefix: str) -> dict[str, Any]:
         with contextlib.suppress(OSError):
             names = [n for n in os.listdir(self._directory or "") if n.startswith(prefix)]
-            return list(filter(None, map(self.read, names)))
-        return []
+            return {name: value for name in names if (value := self.read(name))}
+        return {}
 
     def write(self, name: str, value: object) -> None:
         """None removes the note. A failure is one warning: the light matters more."""

@@ -1,17 +1,26 @@
 """Takes the running board from one board file to the next, or from none to the first."""
 
-from collections.abc import Mapping
+import asyncio
+import contextlib
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING
 
 from ..callbacks import outcome
 from ..colors import WHITE
+from ..config.load import BoardError, read_again
 from ..config.model import BoardConfig, GroupConfig
+from ..hardware.device import come_to_rest
 from ..hardware.i2c.rack import Rack
+from ..lights import guest
 from ..lights.board import Board
 from ..lights.group import Group, devices_of
 from ..lights.render import release_timers
 from ..lights.request import Setting
 from ..state.state_file import Light
 from .rest import report_torches
+
+if TYPE_CHECKING:
+    from ..hardware.kernel.lights import KernelLights
 
 
 def saved_light(group: Group) -> Light:
@@ -20,55 +29,127 @@ def saved_light(group: Group) -> Light:
     return Light(milliamps(setting.level), setting.percent, setting.color, last_lit)
 
 
-def _new_group(board: Board, config: GroupConfig, old: Group | None, saved: Light | None) -> Group:
-    group = Group(config, board.devices)
-    scale, light = group.scale, saved_light(old) if old else saved
-    if not light:
-        return group
-    brightness = scale.restored(light.milliamps, light.percent)
-    if config.is_backlight and not (old or brightness.level):
-        # Saved dark, it takes its default: nobody could see to raise it.
-        brightness = scale.default() if scale.default().level else scale.at_level(1)
-    last_lit = scale.restored(*light.last_lit) if light.last_lit and not brightness.level else None
-    color, enabled = light.color if config.is_rgb else WHITE, old.confirmed.enabled if old else True
-    setting = Setting(*brightness, color, enabled, last_lit=last_lit)
-    board.ledger.force(group, lambda _: setting)
-    return group
+def _first_setting(group: Group, old: Group | None, saved: Light | None, serial: int) -> Setting:
+    """A changed group keeps its light, and a new one takes what was saved."""
+    config, scale, setting = group.config, group.scale, group.confirmed
+    if old and [c.pattern for c in old.config.kernel_lights if c.is_there] != [
+        c.pattern for c in config.kernel_lights
+    ]:
+        old = None  # a level says nothing about another kind of light
+    if config.kernel_lights:
+        setting = Setting(0, 0.0)  # until `adopt`
+        serial *= bool(old.confirmed.serial if old else saved and config.kernel_lights[0].is_there)
+    if light := saved_light(old) if old else saved:
+        brightness = scale.restored(light.milliamps, light.percent)
+        if config.is_backlight and not (old or brightness.level):
+            # Saved dark, it takes its default: nobody could see to raise it.
+            brightness = scale.default() if scale.default().level else scale.at_level(1)
+        last_lit = light.last_lit and scale.restored(*light.last_lit)
+        color = light.color if config.is_rgb else WHITE
+        setting = Setting(*brightness, color, last_lit=last_lit, serial=serial)
+    return setting._replace(enabled=old.confirmed.enabled) if old else setting
 
 
-async def _retire(board: Board, rack: Rack, config: BoardConfig) -> None:
-    """Ends what the new board changes. Changed groups stay lit, for their successors."""
-    kept = rack.match(config)
-    changed = [
-        group
-        for group in board.groups.values()
-        if config.groups.get(group.name) != group.config or not kept.issuperset(group.devices)
-    ]
-    board.arbiter.freeze(r for group in changed for r in group.requests(in_flight=True))
-    for group in changed:
-        group.is_retired = True
-        release_timers(group)
-    board.arbiter.clear(changed, "stopped")
-    may_flash = kept.difference(devices_of(group for group in changed if group.strobe))
-    await rack.retire(config, devices_of(changed), may_flash)
-    report_torches((g for g in changed if not kept.issuperset(g.devices)), if_offline=True)
+class Configurer:
+    """One `configure` at a time."""
 
+    def __init__(
+        self,
+        board: Board,
+        rack: Rack,
+        new_kernel_lights: Callable[[], "KernelLights"],
+        saved: Mapping[str, Light],
+    ) -> None:
+        self._board = board
+        self._rack = rack
+        self._new_kernel_lights = new_kernel_lights
+        self._kernel: KernelLights | None = None
+        self._saved = saved
+        self._is_busy = False
+        guest.follow_others(board)
+        board.events.reshaped.connect(self._follow_new_light)
 
-async def configure(
-    board: Board, rack: Rack, config: BoardConfig, saved: Mapping[str, Light]
-) -> None:
-    """One at a time. Raises AdapterBusyError with the old board still running."""
-    try:
-        await _retire(board, rack, config)
-        rack.build(config)
-        board.config, board.devices, before = config, dict(rack.chips), board.groups
-        board.groups = {}
-        for name, group in config.groups.items():
-            old, light = before.get(name), saved.get(name) if group.restore else None
-            keeps = old and not old.is_retired
-            board.groups[name] = old if old and keeps else _new_group(board, group, old, light)
+    def _retire(self, config: BoardConfig, changed: list[Group]) -> None:
+        """Ends their requests. Groups on chips stay lit, for their successors."""
+        board, staying = self._board, config.kernel_lights
+        board.arbiter.freeze(r for group in changed for r in group.requests(in_flight=True))
+        for group in changed:
+            lights = group.config.kernel_lights
+            if any(light.pattern not in staying for light in lights):
+                guest.leave(board, group)
+            group.is_retired = not lights
+            release_timers(group)
+        board.arbiter.clear(changed, "stopped")
+        board.ledger.show([group for group in changed if not group.is_retired], lambda _: None)
+        for group in changed:
+            group.is_retired = True
+
+    def _build(self, config: BoardConfig) -> None:
+        board, before = self._board, self._board.groups
+        if config.kernel_lights:
+            self._kernel = self._kernel or self._new_kernel_lights()
+        if self._kernel:
+            self._kernel.build(config)
+        lights = self._kernel.lights if self._kernel else {}
+        board.config, board.groups = config, {}
+        board.devices = {**self._rack.chips, **lights}
+        for light in lights.values():
+            light.look()
+        groups = {n: g for n, g in before.items() if not g.is_retired}
+        board.groups = {
+            name: groups.get(name) or self._new_group(group, before.get(name))
+            for name, group in config.groups.items()
+        }
         board.fit_budgets()
-        await outcome(board.show_all)
-    finally:
-        rack.pool.close_unused()
-    board.events.board_changed.emit()
+        for group in board.groups.values():
+            if group.config.kernel_lights and not group.confirmed.serial:
+                guest.adopt(board, group, is_news=False)
+
+    def _new_group(self, config: GroupConfig, old: Group | None) -> Group:
+        group, ledger = Group(config, self._board.devices), self._board.ledger
+        saved = self._saved.get(config.name) if config.restore else None
+        setting = _first_setting(group, old, saved, ledger.next_serial())
+        ledger.force(group, lambda _: setting)
+        return group
+
+    async def configure(self, config: BoardConfig) -> None:
+        """Raises AdapterBusyError with the old board still running."""
+        board, rack, self._is_busy = self._board, self._rack, True
+        try:
+            kept = rack.match(config)
+            changed = [
+                group
+                for group in board.groups.values()
+                if config.groups.get(group.name) != group.config
+                or not (group.config.kernel_lights or kept.issuperset(group.devices))
+            ]
+            self._retire(config, changed)
+            may_flash = kept.difference(devices_of(group for group in changed if group.strobe))
+            guests = devices_of(group for group in changed if group.config.kernel_lights)
+            chips_done = rack.retire(config, devices_of(changed), may_flash)
+            await asyncio.gather(chips_done, come_to_rest(guests))
+            report_torches((g for g in changed if not kept.issuperset(g.devices)), if_offline=True)
+            rack.build(config)
+            self._build(config)
+            await outcome(board.show_all)
+        finally:
+            self._is_busy = False
+            rack.pool.close_unused()
+        board.events.board_changed.emit()
+
+    def _follow_new_light(self) -> None:
+        """Its levels and colours are known only now, so its group is made anew, before any call."""
+        board = self._board
+        if self._is_busy:
+            return
+        self._is_busy = True
+        try:
+            with contextlib.suppress(BoardError):
+                config = read_again(board.config)
+                changed = [g for g in board.groups.values() if config.groups[g.name] != g.config]
+                self._retire(config, changed)
+                self._build(config)
+                board.ledger.show([board.groups[group.name] for group in changed], lambda _: None)
+                board.events.board_changed.emit()
+        finally:
+            self._is_busy = False

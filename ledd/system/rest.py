@@ -7,10 +7,12 @@ from collections.abc import Iterable
 from ..colors import WHITE
 from ..hardware.device import come_to_rest
 from ..hardware.i2c.rack import Rack
+from ..lights import guest
 from ..lights.board import Board
 from ..lights.group import Group
 from ..lights.light import AWAKE, Power
 from ..lights.render import release_timers
+from ..text import printable
 
 log = logging.getLogger("ledd")
 
@@ -24,15 +26,20 @@ def report_torches(groups: Iterable[Group], *, if_offline: bool = False) -> bool
     """Logs each flash or torch that should be dark, and may not be. Returns whether any is."""
 
     def may_burn(group: Group) -> bool:
-        config, is_online = group.config, all(device.online for device in group.devices)
+        config, is_online = group.config, group.is_online
         if not (config.is_torch or (config.flash and not config.is_backlight)):
             return False
+        if config.kernel_lights and not group.confirmed.serial and not group.confirmed.layers:
+            return False  # not ledd's to put out
         should_be_dark = not is_online if if_offline else not group.shows().level
         return should_be_dark and any(d.status().maybe_lit >> n & 1 for d, n in group.channels)
 
     burning = [group for group in groups if group.strobe or may_burn(group)]
     for group in burning:
-        kind, names = "flash" if group.strobe else "torch", [d.name for d in group.devices]
+        kind, names = (
+            "flash" if group.strobe else "torch",
+            [printable(d.name) for d in group.devices],
+        )
         message = "a %s may still be on: group %s cannot be put out, as %s does not answer"
         log.error(message, kind, group.name, ", ".join(names))
     return bool(burning)
@@ -57,10 +64,13 @@ class Rest:
 
     def _enter(self, state: str) -> None:
         board, before_ns, self._asleep_ns = self._board, self._asleep_ns, _time_asleep_ns()
+        board.look()
         groups = board.groups.values()
         # At waking too, for one that was lit after the sleep had been announced.
         if "sleep" in (state, self.state):
-            board.put_out([g for g in groups if g.config.is_torch and not g.config.stay_lit])
+            board.put_out(
+                [g for g in groups if g.config.is_torch and not g.config.stay_lit], own=True
+            )
         if state == self.state:
             return
         slept_ns = max(self._asleep_ns - before_ns, 0) if self.state != "on" else 0
@@ -95,7 +105,9 @@ class Rest:
         self._enter("shutdown" if powers_off else self.state)
         for group in board.groups.values():
             config = group.config
-            if not config.restore and not (config.keep_at_shutdown and self.state == "shutdown"):
+            if config.kernel_lights:
+                guest.leave(board, group)
+            elif not config.restore and not (config.keep_at_shutdown and self.state == "shutdown"):
                 board.impose(group, group.scale.default())
                 board.ledger.force(group, lambda setting: setting._replace(color=WHITE))
         board.arbiter.clear(board.groups.values(), "stopped")

@@ -8,7 +8,7 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Self
 
-from ..mock import client
+from ..mock import client, kernel_light
 from . import processes
 
 _POLL_S = 0.005
@@ -54,11 +54,20 @@ class MockBoard:
         """Variables that lead a program to the private bus, as its session and its system bus."""
         return processes.bus_environment(self.bus_address)
 
+    def kernel_light(self, pattern: str) -> Path:
+        """The directory of plain files that stands in for a light under /sys."""
+        directory = Path(kernel_light.directory_of(str(self._log_path.parent), pattern))
+        if not directory.is_dir():
+            raise ValueError(f"the board file has no light {pattern!r} under /sys")
+        return directory
+
     def milliamps(self, led: str) -> float:
         return self.history(led, since_s=time.monotonic())[-1][1]
 
     def history(self, led: str, *, since_s: float = 0.0) -> list[tuple[float, float]]:
         """(time.monotonic(), mA) at `since_s` and at each change after it."""
+        if led.startswith("/"):
+            raise ValueError("a kernel light has no milliamps: read the files of kernel_light()")
         chip, _, output = led.partition(":")
         changes = self._board.history(chip, output, int(since_s * 1e9))
         return [(time_ns / 1e9, milliamps) for time_ns, milliamps in changes]

@@ -31,9 +31,7 @@ def test_brightness_keys(leddctl, ledd_mock):
     for up, down, *_ in map(commands, (KEYS, BUSCTL_KEYS)):
         leddctl("fade display 50% 0 --wait")
         for press, expected in ((up, "55\n"), (up, "60\n"), (down, "55\n")):
-            limit = int(leddctl("fade display max 0 --priority 9 --at-most"))
-    for step in (release, press, press):  # a missed press, and a missed release
-        shell(leddctl, step)
+            shell(leddctl, press)
             assert leddctl("get display --percent") == expected
             until(lambda: leddctl.group("display")["effect"] == "none")
     for level in (2, 31, 0):

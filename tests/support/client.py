@@ -13,7 +13,7 @@ from ledd.bus.library import Variant
 NAME = "org.ledd.Ledd1"
 ROOT = "/org/ledd/Ledd1"
 PROPERTIES = "org.freedesktop.DBus.Properties"
-_WRITABLE = {"Brightness": "u", "Percent": "d", "Enabled": "b", "Color": "s"}
+_WRITABLE = {"Brightness": "u", "Percent": "d", "Enabled": "b", "Color": "s", "Trigger": "s"}
 METHODS = {
     "Group": {
         "FadeTo": "uua{sv}",

@@ -15,7 +15,7 @@ from .snapshot import Properties, Snapshot, chip_names, unwrapped
 _FOR_ROOT = ("Reload", "Reset", "SetPumpMode")
 _FEW_NAMES = r"[\w-]+(,[\w-]+){0,2}"
 _HINTS = {
-    "Offline": "`leddctl status` shows the chips",
+    "Offline": "`leddctl status` shows the chips and lights",
     "OverBudget": "`leddctl status` shows what each chip draws",
 }
 

@@ -20,7 +20,7 @@ def _by_name(objects: Iterable[Mapping[str, Any]], interface: str) -> dict[str, 
 
 
 def chip_names(group: Properties) -> list[str]:
-    return list(dict.fromkeys(led.partition(":")[0] for led in group["Leds"]))
+    return list(dict.fromkeys(led.partition(":")[0] for led in group["Leds"] if led[0] != "/"))
 
 
 class Snapshot:
@@ -46,7 +46,7 @@ class Snapshot:
         return [self.chips[name] for name in select(text, known, what)]
 
     def is_online(self, group: Properties) -> bool:
-        return all(self.chips[name]["Online"] for name in chip_names(group))
+        return bool(group["Online"])
 
     def offline_first(self, groups: Iterable[Properties]) -> list[Properties]:
         """For one call each: a refusal then comes before anything has changed."""

@@ -9,6 +9,7 @@ from ..output.tables import as_json, print_json, print_table, say, short_leds
 
 def _state(board: Snapshot, group: Properties) -> str:
     words = [group["Effect"]] * (group["Effect"] != "none") + ["blanked"] * (not group["Enabled"])
+    words += [f"trigger {group['Trigger']}"] * (group["Trigger"] not in ("", "none"))
     return ", ".join(words + ["offline"] * (not board.is_online(group))) or "-"
 
 

@@ -1,4 +1,4 @@
-"""`init`: a commented board file, from what the chips declare."""
+"""`init`: a commented board file, from what the chips declare or what the kernel has."""
 
 import itertools
 import json
@@ -9,9 +9,11 @@ from collections.abc import Iterator
 from ...chips import MODELS
 from ...chips.parts import Model, Setting
 from ...text import near_miss, quoted
+from ..detect.board_text import board_text
+from ..detect.survey import survey
 from ..errors import UsageError
 from ..input.syntax import Arguments
-from ..output.tables import short_leds
+from ..output.tables import short_leds, warn
 
 _GENTLE_MA = 5
 _HEADING = """\
@@ -96,7 +98,22 @@ def _model(word: str) -> Model:
     return model
 
 
+def _detect(directories: list[str]) -> None:
+    if len(directories) > 1:
+        raise UsageError("--detect takes one directory at most, and no MODEL")
+    found = survey(next(iter(directories), None))
+    print(board_text(found))
+    if all(light.objection for light in found):
+        warn("every light has another use, so the file has them only as comments")
+
+
 def init(arguments: Arguments) -> None:
+    if arguments.detect:
+        return _detect(arguments.models)
+    if not arguments.models:
+        raise UsageError(
+            "a MODEL is missing, such as ltc3220; or --detect, for the kernel's lights"
+        )
     lines = [_HEADING]
     taken: set[tuple[int, int]] = set()
     models = [_model(word) for word in arguments.models]
@@ -110,3 +127,4 @@ def init(arguments: Arguments) -> None:
         lines += [*_chip_lines(f"chip{number}", model, bus, address), ""]
         lines += _group_lines(f"leds{number}", f"chip{number}", model, is_panel=number == panel)
     print("\n".join([*lines, "", _DESKTOP_HINTS]))
+    return None

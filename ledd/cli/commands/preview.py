@@ -7,15 +7,16 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ...colors import WHITE, Color, parse_color
-from ...config.model import BoardConfig
+from ...config.model import PRIMARIES, BoardConfig
 from ...config.scale import Scale
 from ...effects import patterns, shapes, steps
 from ...effects.options import Options, parse_options
 from ...effects.shapes import Blend, Effect
 from ...effects.waveform import LookupTables
 from ...engine import timeline
+from ...engine.light import step_ns
 from ...engine.timeline import MS_NS, NEVER_NS, Change
-from ...errors import CallError
+from ...errors import CallError, NotSupported
 from ...hardware.i2c.chip_spec import channel_spec
 from ...text import printable, quoted
 from ..errors import CommandError, UsageError
@@ -30,7 +31,6 @@ from ..output.tables import short_leds, warn
 _MAX_SAMPLES = 200_000  # of all lines together
 _CYCLES, _MOST_CYCLES = 3, 8
 _SHORTEST_NS = 10 * MS_NS
-_PRIMARIES = ("red", "green", "blue")
 
 
 class _Group:
@@ -49,6 +49,10 @@ class _Group:
     def level_of(self, amount: Amount) -> int:
         if amount.unit == "%":
             return self.scale.level_for_percent(amount.number)
+        if amount.unit == "ma" and self.config.kernel_lights:
+            raise NotSupported(
+                f"group {self.config.name} is a kernel light, which has no milliamps"
+            )
         if amount.unit == "ma":
             return self.scale.level_with_each_within(amount.number)
         level = amount.level(self.brightness.level, self.scale.max_level)
@@ -137,20 +141,27 @@ def _panel(
         scale.channels, first, rest, waveform.tables, strict=True
     ):
         led, output = channel.led, channel.led.output
-        spec = channel_spec(board.chips[led.chip].driver, output, led)
+        spec: dict[str, object] = {"max_code": led.max_code}
+        if light := board.kernel_lights.get(led.chip):
+            spec["min_step_ns"] = step_ns(light.shape)
+        else:
+            spec = channel_spec(board.chips[led.chip].driver, output, led)
         change = Change(output.channel, rest_code, waveform.timeline, table)
         samples = timeline.preview(spec, first_code, change, until_ns, limit)
         if len(samples) == limit:
             until_ns = samples[-1][0]
-        points = tuple((ns / MS_NS, output.dac.milliamps(code)) for ns, code in samples)
-        hue = group.config.led_color if led.primary is None else _PRIMARIES[led.primary]
+        points = tuple(
+            (ns / MS_NS, code if light else output.dac.milliamps(code)) for ns, code in samples
+        )
+        hue = group.config.led_color if led.primary is None else PRIMARIES[led.primary]
         leds.setdefault((hue, points), []).extend(
             other.name
             for other in group.config.leds
             if (other.chip, other.output.channel) == (led.chip, output.channel)
         )
+    unit = "level" if group.config.kernel_lights else "mA per LED"
     lines = [svg_chart.Series(names, short_leds(names), *key) for key, names in leds.items()]
-    return svg_chart.Panel(group.config.name, lines), until_ns
+    return svg_chart.Panel(group.config.name, lines, unit), until_ns
 
 
 def _write(text: str, path: str | None) -> None:
@@ -185,6 +196,7 @@ def preview(arguments: Arguments) -> None:
             {
                 "group": panel.name,
                 "leds": s.leds,
+                "unit": panel.unit.split()[0],
                 "points": [p for p in s.points if p[0] <= until_ms],
             }
             for panel in panels

@@ -1,8 +1,9 @@
-"""`sandbox`: a simulated board on a private bus, for as long as a command runs."""
+"""`sandbox`: ledd on a private bus, for as long as a command runs."""
 
 import os
 import sys
-from collections.abc import Iterator
+import tomllib
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -10,7 +11,10 @@ from ...testing import MockBoard
 from ...testing.processes import StartError
 from ...text import printable
 from ..child_process import run_program, uninterrupted
-from ..errors import CommandError
+from ..detect.board_text import board_text
+from ..detect.survey import survey
+from ..detect.trial import daemon_on
+from ..errors import CommandError, UsageError
 from ..input.board_file import read_board
 from ..input.syntax import Arguments
 
@@ -41,14 +45,29 @@ def _search_path() -> str:
     return f"{program.parent}{os.pathsep}{path}" if is_missing else path
 
 
+def _run(arguments: Arguments, buses: Mapping[str, str], about: str) -> int:
+    if not arguments.program:
+        hint = "Try `leddctl list` and `leddctl watch`. `exit` ends it."
+        print(f"This shell has its own bus, with {about}.\n{hint}", file=sys.stderr)
+    environment = {**os.environ, **buses, "PATH": _search_path()}
+    return run_program(arguments.program or [os.environ.get("SHELL") or "/bin/sh"], environment)
+
+
+def _on_own_lights(arguments: Arguments) -> int:
+    found = survey(arguments.directory)
+    if not (lights := [light for light in found if not light.objection]):
+        raise CommandError("no light is free to try: `leddctl init --detect` says why")
+    text = board_text(found)
+    with daemon_on(lights, text) as buses:
+        names = ", ".join(tomllib.loads(text)["groups"])
+        return _run(arguments, buses, f"this machine's own lights: {names}")
+
+
 def sandbox(arguments: Arguments) -> int:
+    if arguments.config if arguments.detect else arguments.directory:
+        raise UsageError("give --config FILE or --detect [DIR], and a command after --")
+    if arguments.detect:
+        return _on_own_lights(arguments)
     groups = read_board(arguments.config).groups
     with simulated_board(arguments.config) as board:
-        if not arguments.program:
-            print(
-                f"This shell has its own bus, with a simulated board: {', '.join(groups)}.\n"
-                "Try `leddctl list` and `leddctl watch`. `exit` ends it.",
-                file=sys.stderr,
-            )
-        environment = {**os.environ, **board.environment, "PATH": _search_path()}
-        return run_program(arguments.program or [os.environ.get("SHELL") or "/bin/sh"], environment)
+        return _run(arguments, board.environment, f"a simulated board: {', '.join(groups)}")

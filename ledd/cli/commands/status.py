@@ -1,7 +1,7 @@
 """`status`: the chips, and who holds what."""
 
 from ..client.connection import Client
-from ..client.snapshot import Properties
+from ..client.snapshot import Properties, chip_names
 from ..input.syntax import Arguments
 from ..output.tables import as_json, print_json, print_table, say
 
@@ -39,8 +39,16 @@ def status(daemon: Client, arguments: Arguments) -> None:
     say(f"Patterns: {', '.join(patterns)}")
     say()
     heading = "CHIP", "MODEL", "AT", "STATE", "CURRENT", "ERRORS", "FAULTS"
-    print_table([heading, *map(_chip_row, board.chips.values())])
-    say()
+    lights = [
+        (name, " ".join(g["Leds"]), "online" if g["Online"] else "OFFLINE", g["Trigger"] or "-")
+        for name, g in board.groups.items()
+        if not chip_names(g)
+    ]
+    chip_rows = map(_chip_row, board.chips.values())
+    for table in [heading, *chip_rows], [("GROUP", "KERNEL LIGHT", "STATE", "TRIGGER"), *lights]:
+        if len(table) > 1:
+            print_table(table)
+            say()
     rows = [
         (
             r["group"],

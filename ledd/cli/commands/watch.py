@@ -37,6 +37,10 @@ def view_of(daemon: Client, wanted: str) -> View:
     return View(board, groups, {caller: daemon.caller(caller) for caller in callers})
 
 
+def _moves(group: Properties) -> bool:
+    return group["Engine"] != "none" or group["Trigger"] not in ("", "none")
+
+
 def _views(daemon: Client, wanted: str, period_s: float, readers: Readers) -> Iterator[View | None]:
     """A view at each change; None while ledd is away."""
     before: list[Properties] = []
@@ -48,7 +52,7 @@ def _views(daemon: Client, wanted: str, period_s: float, readers: Readers) -> It
         yield view
         groups = view.groups if view else []
         # A chip's own slope moves the light with no effect and no signal: look until it rests.
-        is_moving = groups != before or any(group["Engine"] != "none" for group in groups)
+        is_moving = groups != before or any(map(_moves, groups))
         before = groups
         time.sleep(period_s)
         for _ in daemon.signals(readers, 0 if is_moving else None):
@@ -60,7 +64,8 @@ def screen_lines(view: View | None, width: int, height: int) -> list[Line]:
     if not view:
         return [[Span(f" {_ABSENT}", board_view.GREY)]]
     simulated = ", simulated" * any("Currents" in chip for chip in view.board.chips.values())
-    about = f"  {len(view.groups)} groups on {len(view.board.chips)} chips{simulated}.  q quits"
+    on_chips = f" on {len(view.board.chips)} chips" * bool(view.board.chips)
+    about = f"  {len(view.groups)} groups{on_chips}{simulated}.  q quits"
     heading = [[Span(" ledd", bold=True), Span(about, board_view.GREY)], []]
     if height <= len(view.groups) + _HEADING_ROWS + 1:
         heading = []

@@ -161,6 +161,11 @@ COMMANDS = {
     ),
     "blank": Command("darken groups, and keep their levels", "levels:set_enabled", (_GROUPS,)),
     "unblank": Command("undo blank", "levels:set_enabled", (_GROUPS,)),
+    "trigger": Command(
+        "print or set the trigger of a kernel LED",
+        "trigger:trigger",
+        (_GROUPS, Argument("trigger", "NAME", "such as heartbeat, or none").optional()),
+    ),
     **_effect("fade", "fade to a level"),
     **_effect("blink", "blink"),
     **_effect("breathe", "fade up and down"),
@@ -240,7 +245,15 @@ COMMANDS = {
     "init": Command(
         "print a board file to start from",
         "init:init",
-        (Argument("models", "MODEL", "one for each chip, such as ltc3220", nargs="+"),),
+        (
+            Argument(
+                "models",
+                "MODEL",
+                "one for each chip, such as ltc3220; or --detect's DIR",
+                nargs="*",
+            ),
+            Argument("--detect", "", "for the lights that the kernel has, in DIR or /sys/class"),
+        ),
         needs_daemon=False,
     ),
     "demo": Command(
@@ -250,9 +263,13 @@ COMMANDS = {
         needs_daemon=False,
     ),
     "sandbox": Command(
-        "run a shell or a command beside a simulated board",
+        "run a shell or a command beside a private ledd",
         "sandbox:sandbox",
-        (_CONFIG,),
+        (
+            Argument("directory", "DIR", "where --detect looks (default /sys/class)").optional(),
+            _CONFIG,
+            Argument("--detect", "", "drive this machine's own lights, and hand them back after"),
+        ),
         needs_daemon=False,
         runs_program=True,
     ),

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from ...colors import WHITE, parse_color
 from ...config.scale import lightness
+from ...text import printable
 from ..client.snapshot import Properties, Snapshot
 from .tables import describe_owner
 from .terminal import Color, Line, Span
@@ -74,7 +75,7 @@ def _fitted(text: str, columns: int) -> str:
 
 
 def _lamp_count(group: Properties) -> int:
-    return min(len(group["Leds"]) // (3 if "Color" in group else 1), _MAX_LAMPS)
+    return min(len(group["Leds"]) // (3 if "Color" in group else 1), _MAX_LAMPS) or 1
 
 
 def note(board: Snapshot, group: Properties, owners: Mapping[str, str]) -> Line:
@@ -90,6 +91,8 @@ def note(board: Snapshot, group: Properties, owners: Mapping[str, str]) -> Line:
         details += [f" +{len(requests) - 1}"] * (len(requests) > 1)
         details += [f" by {describe_owner(group, id, owners[caller])}"] if caller in owners else []
         line.append(Span("".join(details), GREY))
+    elif group["Trigger"] not in ("", "none"):
+        line.append(Span(f"trigger {printable(group['Trigger'])}", GREY))
     return line
 
 

@@ -55,7 +55,7 @@ def _reasons(
         id, caller, above, effect = cover
         verb = "limits" if id in group["AtMost"] else "covers"
         whose = describe_owner(group, id, daemon.caller(caller))
-        yield f"{effect} {id} of {whose} {verb} it at priority {above}"
+        yield f"{effect} {id} of caller {whose} {verb} it at priority {above}"
     elif group["Requests"] and group["Effect"] == "none":
         yield "the system is going to sleep or shutting down, and no chip can play it meanwhile"
     is_black = group.get("ActualColor") == BLACK and group["Effect"] != "pattern"

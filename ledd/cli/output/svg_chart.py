@@ -1,4 +1,4 @@
-"""Current against time, as an SVG."""
+"""Light against time, as an SVG."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -36,7 +36,7 @@ class Series(NamedTuple):
     leds: Sequence[str]
     label: str
     hue: str
-    points: Sequence[Point]  # (ms, mA), each held until the next
+    points: Sequence[Point]  # (ms, the panel's unit), each held until the next
 
 
 class Panel(NamedTuple):
@@ -44,6 +44,7 @@ class Panel(NamedTuple):
 
     name: str
     lines: Sequence[Series]
+    unit: str
 
 
 def _tick_step(span: float, most: int) -> float:
@@ -83,7 +84,7 @@ def _panel(panel: Panel, top: float, ticks_ms: Sequence[float], until_ms: float)
     yield _text(
         0,
         0,
-        "mA per LED",
+        panel.unit,
         "middle",
         f' transform="translate(20 {bottom - _PLOT_HEIGHT / 2}) rotate(-90)"',
     )

@@ -45,14 +45,17 @@ def as_json(properties: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def describe_owner(group: Mapping[str, Any], id: int, program: str) -> str:
-    """Such as "alice, swayidle[712], tag dim". A caller that has left has no program."""
+    """Such as "swayidle[712] (alice, tag dim)". A caller that has left is named by its user."""
     user, tag = group["Users"].get(id), group["Tags"].get(id)
-    words = user, "" if user and program.startswith(":") else program, tag and f"tag {tag}"
-    return ", ".join(filter(None, words))
+    words = "" if user and program.startswith(":") else program, user, tag and f"tag {tag}"
+    first, *more = filter(None, words)
+    return f"{first} ({', '.join(more)})" if more else str(first)
 
 
 def short_leds(leds: Sequence[str]) -> str:
     """Runs of outputs as in a board file: keys:1-12."""
+    if leds and leds[0].startswith("/"):
+        return " ".join(led.rpartition("/")[2] for led in leds)
     runs: list[list[str]] = []
     for chip, _, output in (led.partition(":") for led in leds):
         last = runs[-1] if runs else ["", "", ""]

@@ -18,7 +18,7 @@ from ...engine.timeline import Change
 from ...errors import CallError, InvalidArgs, LimitsExceeded, NotSupported, Offline
 from ...state.notes import Notes
 from ...text import printable, quoted
-from ..device import Device, DeviceEvents
+from ..device import MAX_WAITING_CALLS, Device, DeviceEvents
 from .chip_spec import chip_spec, pump_message
 from .faults import Faults
 from .offload import ChipTimers
@@ -28,7 +28,6 @@ from .trace import describe_transfer
 
 log = logging.getLogger("ledd")
 _PUMP_MODES = ("auto", "1x", "1.5x", "2x")
-_MAX_WAITING_CALLS = 8192
 _timeline_of = attrgetter("timeline")
 _LAST_TRIES = 3
 _LONGEST_SLOPE_S = 1.0
@@ -66,7 +65,7 @@ class Chip(Device):
         self._latest: dict[int, Change] = {}  # by channel
         self._has_pump_note = True  # an earlier run's, perhaps
         self._needs_set_up = self._had_faults = bool(notes.read(f"fault-{config.name}"))
-        self._is_new, self._is_closed = True, False
+        self._is_new = True
         self._pin = ResetPin(config, open_pin, partial(self.resend, ignore_outcome))
         self._adopt(None)
 
@@ -115,8 +114,8 @@ class Chip(Device):
     def require_ready(self) -> None:
         if not self.online:
             raise self.offline_error()
-        if len(self.client.waiting) >= _MAX_WAITING_CALLS:
-            raise LimitsExceeded(f"{_MAX_WAITING_CALLS} calls already wait for chip {self.name}")
+        if len(self.client.waiting) >= MAX_WAITING_CALLS:
+            raise LimitsExceeded(f"{MAX_WAITING_CALLS} calls already wait for chip {self.name}")
 
     def _answer(self, done: Done) -> Written:
         return lambda written: done(None if written else self.offline_error())
@@ -162,7 +161,7 @@ class Chip(Device):
 
     async def _write(self, act: Callable[[Done], None]) -> bool:
         """False if it failed, or a reload has closed the chip meanwhile."""
-        return not self._is_closed and not await outcome(act) and not self._is_closed
+        return not self.is_closed and not await outcome(act) and not self.is_closed
 
     async def come_to_rest(self) -> None:
         self.strobe.stop("stopped")
@@ -312,7 +311,7 @@ class Chip(Device):
         log.info("chip %s: %s", self.name, describe_transfer(self.config.model, trace))
 
     def close(self) -> None:
-        self._is_closed = True
+        self.is_closed = True
         self.faults.stop_restarting()
         self.strobe.close()
         if self.timers:

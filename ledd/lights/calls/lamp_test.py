@@ -32,7 +32,7 @@ def _load_ma(budget: Budget, tested: list[Group], share: float) -> float:
 def lamp_test(call: Call, board: Board, ms: int) -> int:
     check_range("the time in ms", ms, 1, MAX_DURATION_MS)
     lamps = [group for group in board.groups.values() if not group.config.gpo]
-    online = [group for group in lamps if all(d.online for d in group.devices)]
+    online = [group for group in lamps if group.is_online]
     if not online:
         raise Offline("no group of LEDs is online")
     budgets, tested = board.ledger.budgets, list[Group]()

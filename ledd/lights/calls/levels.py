@@ -1,14 +1,14 @@
 """Levels as callers give them, and the calls that change a group's own setting at once."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import partial
 
 from ...config.scale import Brightness
 from ...effects.options import check_color
 from ...effects.shapes import check_level
 from ...effects.steps import at_percent
-from ...errors import InvalidArgs
+from ...errors import CallError, InvalidArgs, NotSupported
 from ..group import Group
 from ..request import Setting
 from .call import Call
@@ -43,6 +43,8 @@ def for_percent(group: Group, percent: float) -> int:
 
 
 def for_milliamps(group: Group, milliamps: float) -> int:
+    if group.config.kernel_lights:
+        raise NotSupported(f"group {group.name} is a kernel light, which has no milliamps")
     if not 0 <= milliamps < math.inf:
         raise InvalidArgs(f"the current is {milliamps} mA, but must be a finite number from 0")
     return group.scale.level_with_each_within(milliamps)
@@ -58,3 +60,25 @@ def set_color(call: Call, group: Group, text: str) -> None:
     ledger, color = call.arbiter.ledger, check_color("Color", text)
     serial = ledger.next_serial()
     ledger.commit({group: lambda old: old._replace(color=color, serial=serial)}, call.done)
+
+
+def select_trigger(call: Call, group: Group, name: str) -> None:
+    """It replaces the group's own level and effect, and so waits beneath any other request."""
+    if not group.config.kernel_lights:
+        raise NotSupported(f"group {group.name} is on a chip, and only the kernel has triggers")
+    undoers: list[Callable[[], None]] = []
+
+    def answer(error: CallError | None) -> None:
+        for undo in undoers if error else ():
+            undo()
+        for device in group.devices:
+            device.look()
+        call.done(error)
+
+    try:
+        undoers.extend(device.select_trigger(name) for device in group.devices)
+        call.arbiter.ledger.commit({group: lambda old: old.at(old.brightness, 0)}, answer)
+    except CallError:
+        for undo in undoers:
+            undo()
+        raise

@@ -1,0 +1,1 @@
+"""A board file for the lights that a machine's kernel already has. Nothing here writes to one."""

@@ -1,0 +1,44 @@
+"""Levels in a board file: a number or a percentage, and a group's `min` and `max`."""
+
+from .model import GroupConfig, Led
+from .scale import Scale
+from .section import InvalidError, Parser, Section, as_number
+
+
+def level(scale: Scale, *, is_guessed: bool = False) -> Parser[int]:
+    """With `is_guessed`, no number is too high: the light has yet to say what its top is."""
+
+    def parse(value: object) -> int:
+        in_percent = isinstance(value, str) and value.rstrip().endswith("%")
+        found = as_number(str(value).rstrip()[:-1] if in_percent else value)
+        if found is not None and in_percent and 0 <= found <= 100:
+            return scale.level_for_percent(found)
+        found = min(found, scale.max_level) if found and is_guessed else found
+        if found is None or in_percent or found != int(found) or not 0 <= found <= scale.max_level:
+            raise InvalidError(f'must be a level from 0 to {scale.max_level}, or "0%" to "100%"')
+        return int(found)
+
+    return parse
+
+
+def _lowered(led: Led, scale: Scale, top: int) -> Led:
+    dac = led.output.dac
+    limit_ma = (
+        scale.milliamps(top) * led.limit_ma / scale.channels[scale.finest_channel].led.limit_ma
+    )
+    code = min(max(dac.code_within(limit_ma), 1), led.max_code)
+    return led._replace(limit_ma=max(limit_ma, dac.milliamps(code)), max_code=code)
+
+
+def with_levels(section: Section, group: GroupConfig) -> GroupConfig:
+    """`max` comes first, so a percentage in `min` or `default` is one of that."""
+    scale = Scale(group)
+    top = section.get("max", level(scale, is_guessed=group.is_guessed))
+    if top == 0:
+        section.complain("max", "must be above 0")
+    elif top and top < scale.max_level:
+        group = group._replace(leds=tuple(_lowered(led, scale, top) for led in group.leds))
+    parse = level(Scale(group), is_guessed=group.is_guessed)
+    return group._replace(
+        min_level=section.get_or("min", parse, 0), default=section.get("default", parse)
+    )

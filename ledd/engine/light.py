@@ -1,0 +1,126 @@
+"""One kernel light in the C core: submissions, their answers, and word of others' writes."""
+
+import asyncio
+import contextlib
+import os
+import threading
+from collections import deque
+from collections.abc import Callable, Sequence
+from typing import Any, Protocol
+
+from ..callbacks import contained
+from ..sysfs import Shape
+from ._native import ffi, lib
+from .timeline import MS_NS, Change, checked, native_changes
+
+# Each write to a backlight is a uevent, which wakes udev and every desktop.
+_BACKLIGHT_GAP_NS = 1000 * MS_NS // 60 + 1
+_MIN_STEP_NS = 4 * MS_NS
+_WATCHED = "brightness", "actual_brightness", "brightness_hw_changed", "multi_intensity", "trigger"
+_QUIET_S = 0.03  # our own writes are announced too, and this merges them
+RunBatch = Callable[[Callable[[], None]], None]
+
+
+def step_ns(shape: Shape) -> int:
+    """The least time between two steps of a ramp."""
+    return _BACKLIGHT_GAP_NS if shape.is_backlight else _MIN_STEP_NS
+
+
+class LightOwner(Protocol):
+    def found(self) -> None:
+        """Someone else has set the level, and every timeline has ended."""
+
+    def failed(self, error: int) -> None: ...
+    def look(self) -> None: ...
+
+
+class LightClient:
+    """Each submission is answered once and in order: with 0, or an errno."""
+
+    def __init__(
+        self, directory: str, shape: Shape, owner: LightOwner, run_batch: RunBatch
+    ) -> None:
+        """Raises OSError."""
+        self.directory = directory
+        self.waiting: deque[tuple[int, Callable[[int], None]]] = deque()
+        self._owner = owner
+        self._count = len(shape.colors) or 1
+        self._loop = asyncio.get_running_loop()
+        self._directory_fd = os.open(directory, os.O_PATH | os.O_DIRECTORY)
+        self.inode = os.fstat(self._directory_fd).st_ino
+        self._event_fd = os.eventfd(0, os.EFD_NONBLOCK | os.EFD_CLOEXEC)
+        gap_ns = _BACKLIGHT_GAP_NS * shape.is_backlight
+        spec = self._directory_fd, shape.max_brightness, len(shape.colors), shape.is_backlight
+        native = ffi.new("struct ledd_light_spec *", (*spec, _MIN_STEP_NS, gap_ns))
+        self._light: Any = lib.ledd_light_new(self._event_fd, native)
+        if not self._light:
+            raise OSError(0, "cannot start a thread for it")
+        self._report = ffi.new("struct ledd_light_report *")
+        self._loop.add_reader(self._event_fd, run_batch, self._take_report)
+        # inotify hears the kernel's own announcements, and also most writes by other programs.
+        self._watch_fd = -1
+        for name in _WATCHED:
+            path = os.fsencode(f"{directory}/{name}")
+            self._watch_fd = lib.ledd_watch_writes(self._watch_fd, path)
+        self._quiet_timer: asyncio.TimerHandle | None = None
+        self._listen()
+
+    def _listen(self) -> None:
+        if self._watch_fd >= 0:
+            self._loop.add_reader(self._watch_fd, self._heard)
+
+    def _heard(self) -> None:
+        self._loop.remove_reader(self._watch_fd)
+        self._quiet_timer = self._loop.call_later(_QUIET_S, self._look_and_listen)
+
+    def _look_and_listen(self) -> None:
+        with contextlib.suppress(BlockingIOError):
+            os.read(self._watch_fd, 65536)
+        self._listen()
+        self._owner.look()
+
+    def submit(
+        self, changes: Sequence[Change], answer: Callable[[int], None], *, overrules: bool
+    ) -> None:
+        keep: list[object] = []
+        native = native_changes(changes, keep)
+        seqno = lib.ledd_light_submit(self._light, native, len(changes), overrules)
+        self.waiting.append((checked(seqno), answer))
+
+    def look(self) -> int:
+        """1 if someone else has set the level, 0 if not, or a negative errno."""
+        return int(lib.ledd_light_look(self._light))
+
+    def codes(self) -> list[int]:
+        lib.ledd_light_report(self._light, self._report, False)
+        return list(self._report.codes[0 : self._count])
+
+    def _take_report(self) -> None:
+        os.eventfd_read(self._event_fd)
+        report, waiting = self._report, self.waiting
+        lib.ledd_light_report(self._light, report, True)
+        answered, failed, error = report.answered_seqno, report.failed_seqno, report.error
+        if report.found:
+            contained(self._owner.found)
+        if error:
+            contained(self._owner.failed, error)
+        while waiting and waiting[0][0] <= answered:
+            seqno, answer = waiting.popleft()
+            contained(answer, error if seqno <= failed else 0)
+
+    def close(self, error: int) -> None:
+        """Calls that still wait fail with `error`."""
+        if self._quiet_timer:
+            self._quiet_timer.cancel()
+        self._loop.remove_reader(self._event_fd)
+        if self._watch_fd >= 0:
+            self._loop.remove_reader(self._watch_fd)
+        while self.waiting:
+            self._loop.call_soon(self.waiting.popleft()[1], error)
+        threading.Thread(target=self._free, daemon=True).start()  # it may be in a long write
+
+    def _free(self) -> None:
+        lib.ledd_light_free(self._light)
+        for fd in (self._event_fd, self._directory_fd, self._watch_fd):
+            if fd >= 0:
+                os.close(fd)

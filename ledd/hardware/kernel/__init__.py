@@ -1,0 +1,1 @@
+"""A light that the kernel owns, as a device. ledd is a guest on it."""

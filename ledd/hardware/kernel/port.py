@@ -1,0 +1,163 @@
+"""Whether a kernel light is there, and what others have done to it."""
+
+import asyncio
+import errno
+import logging
+import os
+from abc import abstractmethod
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+from ... import sysfs
+from ...config.model import KernelLightConfig
+from ...engine.light import LightClient, RunBatch
+from ...errors import LimitsExceeded, Offline
+from ...text import printable
+from ..device import MAX_WAITING_CALLS, Device, DeviceEvents
+
+log = logging.getLogger("ledd")
+_GONE = errno.ENOENT, errno.ENODEV
+_FIRST_RETRY_S, _MAX_RETRY_S = 0.5, 5.0
+_HINTS = {
+    errno.EBUSY: "; another driver or a camera has it",
+    errno.EACCES: "; ledd's user may not write it",
+}
+Locate = Callable[[KernelLightConfig], str]  # raises OSError
+
+
+class _Status(NamedTuple):
+    codes: Sequence[int]
+    arrives_ns: Sequence[int]
+    maybe_lit: int
+
+
+class Port(Device):
+    """It is looked for only when a call needs it, or while ledd owes it a write."""
+
+    def __init__(
+        self, config: KernelLightConfig, locate: Locate, events: DeviceEvents, run_batch: RunBatch
+    ) -> None:
+        super().__init__(config.pattern)
+        self.config = config
+        self.online = False
+        self.client: LightClient | None = None
+        self._events = events
+        self._locate = locate
+        self._run_batch = run_batch
+        self._active_trigger = ""  # empty if the light can have none
+        self._problem = ""
+        self._logged = ""
+        self._retry_s = _FIRST_RETRY_S
+        self._retry_timer: asyncio.TimerHandle | None = None
+
+    @property
+    @abstractmethod
+    def _is_owed_a_write(self) -> bool: ...
+
+    @abstractmethod
+    def _arrived(self) -> None: ...
+
+    @abstractmethod
+    def _trigger_changed(self) -> None: ...
+
+    @abstractmethod
+    def found(self) -> None: ...
+
+    def offline_error(self) -> Offline:
+        return Offline(f"{printable(self.name)} {self._problem}")
+
+    def require_ready(self) -> None:
+        if not self.client:
+            raise self.offline_error()
+        if len(self.client.waiting) >= MAX_WAITING_CALLS:
+            raise LimitsExceeded(
+                f"{MAX_WAITING_CALLS} calls already wait for {printable(self.name)}"
+            )
+
+    def status(self) -> _Status:
+        codes = self.client.codes() if self.client else [0] * (len(self.config.shape.colors) or 1)
+        return _Status(codes, [0] * len(codes), sum(bool(c) << n for n, c in enumerate(codes)))
+
+    def failed(self, error: int) -> None:
+        if error in _GONE:
+            self._unbind()
+            self._go_offline("is absent: it has been unplugged")
+        else:
+            self._go_offline(f"takes no write: {os.strerror(error)}{_HINTS.get(error, '')}")
+
+    def _go_offline(self, problem: str) -> None:
+        self._problem, was_online, self.online = problem, self.online, False
+        if problem != self._logged and not (problem == "is absent" and "absent" in self._logged):
+            self._logged = problem
+            log.warning("%s", self.offline_error())
+        if was_online:
+            self._events.device_changed.emit(self)
+        if not self._retry_timer:
+            self._retry_timer = asyncio.get_running_loop().call_later(self._retry_s, self._retry)
+
+    def _retry(self) -> None:
+        self._retry_timer = None
+        self._retry_s = (
+            min(2 * self._retry_s, _MAX_RETRY_S) if self._is_owed_a_write else _FIRST_RETRY_S
+        )
+        if self._is_owed_a_write:
+            self.look()
+
+    def _bind(self) -> None:
+        try:
+            directory = self._locate(self.config)
+            if sysfs.shape_of(directory) != self.config.shape or not self.config.is_there:
+                self._events.reshaped.emit()  # which replaces this object, if the board file fits
+                raise OSError(errno.EMEDIUMTYPE, "does not fit the board file: see `ledd --check`")
+            self.client = LightClient(directory, self.config.shape, self, self._run_batch)
+            self.client.look()
+            self._read_trigger(directory)
+        except OSError as error:
+            self._unbind()
+            if not self.is_closed:
+                self._go_offline(str(error.strerror))
+            return
+        self.online, self._logged = True, ""
+        self._arrived()
+        self._events.device_changed.emit(self)
+
+    def _unbind(self) -> None:
+        if client := self.client:
+            self.client, self._active_trigger = None, ""
+            client.close(errno.ENODEV)
+
+    def _read_trigger(self, directory: str) -> bool:
+        """Returns whether it has changed."""
+        before = self._active_trigger
+        self._active_trigger = sysfs.active_trigger(sysfs.read(directory, "trigger"))
+        return self._active_trigger != before
+
+    def look(self) -> None:
+        if client := self.client:
+            try:
+                if os.stat(client.directory).st_ino != client.inode:
+                    raise FileNotFoundError(errno.ENOENT, "")
+                if (result := client.look()) == -errno.EAGAIN:
+                    return
+                if result < 0:
+                    raise OSError(-result, "")
+                if self._read_trigger(client.directory):
+                    self._trigger_changed()
+                if result:
+                    self.found()
+                if not self.online:
+                    self.online = True
+                    self._events.found.emit(self, False)
+            except OSError as error:
+                self.failed(error.errno or errno.EIO)
+        if not self.client and not self.is_closed:
+            self._bind()
+
+    def wake(self) -> None:
+        """The kernel restores its own lights."""
+
+    def close(self) -> None:
+        self.is_closed, self._problem = True, "is no longer on the board"
+        if self._retry_timer:
+            self._retry_timer.cancel()
+        self._unbind()
