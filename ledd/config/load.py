@@ -7,7 +7,7 @@ from ..chips.parts import ROUNDING_MA, Wiring
 from ..text import printable
 from .chips import read_chips
 from .groups import read_groups
-from .model import BoardConfig, ChipConfig, GroupConfig, Led
+from .model import BoardConfig, ChipConfig, GroupConfig, Led, Source
 from .patterns import read_patterns
 from .scale import Scale
 from .section import InvalidError, Section, as_number
@@ -66,15 +66,16 @@ def load_board(path: str, *, simulated: bool = False) -> BoardConfig:
         table = read_table(path)
     except UnreadableError as error:
         raise BoardError(path, [str(error)]) from None
-    return _read_board(path, table, simulated)
+    return _read_board(Source(path, table, simulated=simulated))
 
 
 def read_again(board: BoardConfig) -> BoardConfig:
     """The same text, with the kernel's lights as they are now. Raises BoardError."""
-    return _read_board(*board.source)
+    return _read_board(board.source)
 
 
-def _read_board(path: str, table: Mapping[str, object], simulated: bool) -> BoardConfig:
+def _read_board(source: Source) -> BoardConfig:
+    path, table, simulated = source.path, source.table, source.simulated
     problems: list[str] = []
     board = Section(table, "", problems)
     board.require("version", _version)
@@ -92,5 +93,5 @@ def _read_board(path: str, table: Mapping[str, object], simulated: bool) -> Boar
     problems += _defaults_over_budget(chips, groups.values())
     if problems:
         raise BoardError(path, problems, [chip for chip in chips.values() if chip.bus])
-    config = BoardConfig(chips, groups, patterns, (path, table, simulated))
+    config = BoardConfig(chips, groups, patterns, source)
     return config._replace(chips={n: _wired(chip, config.leds_on(n)) for n, chip in chips.items()})

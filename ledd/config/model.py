@@ -140,13 +140,23 @@ class PatternConfig(NamedTuple):
     options: Mapping[str, Value]
 
 
+class Source:
+    """A board's text, for `read_again`. How a board was spelt does not make it another."""
+
+    def __init__(self, path: str, table: Mapping[str, object], *, simulated: bool) -> None:
+        self.path, self.table, self.simulated = path, table, simulated
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Source)
+
+
 class BoardConfig(NamedTuple):
     """A whole board file, checked. It never changes: a reload makes a new one."""
 
     chips: Mapping[str, ChipConfig]
     groups: Mapping[str, GroupConfig]
     patterns: Mapping[str, PatternConfig]
-    source: tuple[str, Mapping[str, object], bool] = "", {}, False  # for `read_again`
+    source: Source = Source("", {}, simulated=False)
 
     @property
     def kernel_lights(self) -> dict[str, KernelLightConfig]:

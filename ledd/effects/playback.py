@@ -15,6 +15,7 @@ class Playback:
         self.start_ns, self.end_ns = shapes.times_ns(effect, options, now_ns)
         self.is_new = True  # until its group has been rendered once
         self.is_fading = effect.kind == "fade"
+        self.stand_in: Playback | None = None  # the blink that a device plays for it in sleep
 
     @property
     def arrives_ns(self) -> int:

@@ -35,8 +35,9 @@ class Waveform(NamedTuple):
         def code(table: Sequence[int], index: int, level: int) -> int:
             if level <= ceiling:
                 return table[index]
-            by_level = isinstance(self.levels, range)
-            return table[ceiling] if by_level else -(-table[index] * ceiling // level)
+            if isinstance(self.levels, range):
+                return table[ceiling]
+            return max(round(table[index] * ceiling / level), bool(table[index] and ceiling))
 
         entries = list(enumerate(self.levels))
         tables = [array("I", [code(table, *entry) for entry in entries]) for table in self.tables]

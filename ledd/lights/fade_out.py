@@ -22,7 +22,7 @@ class FadeOuts:
 
     def begin(self, group: Group, ending: Layer) -> None:
         setting, old, ms = group.wanted, ending.options, ending.options.fade_out_ms
-        if not ms or ending not in setting.layers or not ending.request.is_answered:
+        if not (ms and setting.enabled and ending in setting.layers and ending.request.is_answered):
             return
         above = setting.layers[: setting.layers.index(ending)]
         if self._ledger.power is not AWAKE or not all(x.options.at_most for x in above):

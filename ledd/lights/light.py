@@ -46,7 +46,9 @@ class Shown(NamedTuple):
 
     def waveform(self) -> Waveform:
         assert self.layer and self.effect
-        times_ns = self.layer.start_ns, self.layer.end_ns
+        stand_in = self.layer.stand_in
+        playback = stand_in if stand_in and stand_in.effect is self.effect else self.layer
+        times_ns = playback.start_ns, playback.end_ns
         waveform = self.lamp.tables.waveform(self.effect, self.color, *times_ns)
         return waveform.capped(self.level) if self.level < self.effect.peak else waveform
 
@@ -145,6 +147,15 @@ def _awake(lamp: Lamp, setting: Setting, layers: Sequence[Layer]) -> Shown:
     return Shown(lamp, level, color, played, shapes.steady(effect.kind, level) if ends else None)
 
 
+def _as_blink(loop: Shown, layer: Layer) -> Shown:
+    """In the colour that it has at its peak."""
+    steps = zip(layer.effect.segments, layer.effect.colors, strict=False)
+    ends = (end for segment, colors in steps for end in zip(segment[1:], colors, strict=True))
+    color = next((color for level, color in ends if level == loop.level), None) or loop.color
+    plain = layer.stand_in.effect if layer.stand_in else layer.effect._replace(colors=())
+    return loop._replace(color=color, effect=plain)
+
+
 def _unattended(
     lamp: Lamp, setting: Setting, layers: Sequence[Layer], since_ns: int, *, only_limits: bool
 ) -> Shown:
@@ -163,7 +174,7 @@ def _unattended(
             part = Shown(lamp, min(was, layer.effect.target), part.color, layer)
         can_show = layer.end_ns == NEVER_NS and (lamp.has_blink_timer or not layer.effect.loops)
         if can_show and not (layer.options.at_most or only_limits):
-            base = part
+            base = _as_blink(part, layer) if layer.effect.loops else part
             break
         ceiling = min(ceiling, part.level)
         tint = tint or (layer.color if layer.options.at_most else None)
@@ -171,7 +182,7 @@ def _unattended(
             most = min(most, max(map(sum, part.peaks())))
     base = base or Shown(lamp, setting.level, setting.color)
     if tint:
-        base = base._replace(color=tint, effect=base.effect and base.effect._replace(colors=()))
+        base = base._replace(color=tint)
     # Another colour may light more LEDs at the same level.
     levels = range(1, min(base.level, scale.lit(ceiling)) + 1)
     level = bisect_left(levels, True, key=lambda n: sum(scale.codes(n, base.color)) > most)

@@ -46,7 +46,9 @@ def test_a_covered_group_names_who_covers_it(leddctl):
             "breathe status --priority 99",
             "play message",
         ):
-            assert f"leddctl[{hold.pid}] covers it at priority 100" in leddctl.says(line), line
+            assert f"leddctl[{hold.pid}] (root) covers it at priority 100" in leddctl.says(line), (
+                line
+            )
         assert not leddctl.says("blink status --priority 100")
         assert not leddctl.says("color status green")  # that blink has no colour of its own
 

@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from ...chips.parts import BlinkRate, RampTime
 from ...config.model import ChipConfig, Led
 from ...effects import shapes
+from ...effects.options import Options
 from ...effects.playback import Playback
 from ...engine.timeline import MS_NS, NEVER_NS, Offload, Segment
 from .timers import Assign, BlinkTimer, GradationCounter
@@ -134,4 +135,7 @@ class ChipTimers:
         lit_ns = sum(s.duration_ns * (s.from_index + s.to_index) / 2 for s in effect.segments)
         duty = max(lit_ns / max(effect.peak, 1) / effect.cycle_ns, 0.001)
         timer.join(_numbers(leds), timer.nearest_rate(effect.cycle_ns, duty), now_ns)
+        times_ms = timer.rate.on_ms, timer.rate.period_ms - timer.rate.on_ms
+        blink = shapes.blink(*times_ms, effect.peak, Options())
+        playback.stand_in = Playback(blink, Options(), timer.epoch_ns)
         return Offload(0, NEVER_NS, effect.peak, timer.mode_bits, False, False)
