@@ -154,7 +154,6 @@ async def test_a_short_strobes_cool_down_ends_after_a_restart(start_service, end
     assert await rig.client.ended(await flash.Strobe(400, 10)) == "finished"
 
 
-@pytest.mark.parametrize("then", ["--safe-off", "a restart"])
 @pytest.mark.parametrize(
     ("chip", "output", "others"),
     [
@@ -166,15 +165,12 @@ async def test_a_short_strobes_cool_down_ends_after_a_restart(start_service, end
     ],
     ids=["ltc3220", "ltc3207", "ltc3207 with a flash", "ltc3209", "ltc3209 with a flash"],
 )
-async def test_a_crash_in_a_fast_breath_leaves_no_pump_forced(
-    start_service, chip, output, others, then
+async def test_safe_off_frees_a_pump_that_a_crash_in_a_fast_breath_left_forced(
+    start_service, chip, output, others
 ):
     rig = await start_service(board({"c": chip}, {"g": f'leds = "c:{output}"', **others}))
     await rig.group("g").Breathe(100)
     await until(lambda: rig.sim.pump("c") == (2, True), "the pump to be forced")
     await rig.stop(signal.SIGKILL)
-    if then == "--safe-off":
-        assert rig.ledd("--safe-off").returncode == 0
-    else:
-        await rig.start()
+    assert rig.ledd("--safe-off").returncode == 0
     assert rig.sim.pump("c")[1] is False

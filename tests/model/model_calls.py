@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from model_board import HOUR_MS, LAMPS, PATTERNS
-from reference import ENDINGS, WHITE, Layer, exactly
+from reference import WHITE, Layer, exactly
 
 COLORS = ((255, 0, 0), (0, 0, 255), (255, 128, 0), WHITE)
 TAGS = ("idle", "typing")
@@ -62,7 +62,7 @@ class Calls:
     def any(self):
         if self._reference.power != "on" and self._chance(0.4):
             return self.interrupt()
-        return self.limit() if self._chance(0.15) else self._makers()()
+        return self.limit() if self._chance(0.2) else self._makers()()
 
     def absolute(self, name=None):
         """One whose result does not depend on the calls before it, and that does not end soon."""
@@ -130,7 +130,7 @@ class Calls:
     def stop(self, name=None):
         name, caller = name or self.group(), self._dice.randrange(2)
         ids = sorted(self._reference.ids([name]))
-        if ENDINGS and self._chance(0.3):
+        if self._chance(0.3):
             tag, names = self._dice.choice(TAGS), self._dice.choice([[name], None])
             target = name if names else None
             return Call(target, "StopTag", (tag,), {}, lambda r, _: r.stop(r.ids(names, tag=tag)))
@@ -139,18 +139,19 @@ class Calls:
         id, target = self._dice.choice(ids), self._dice.choice([name, None])
         return Call(target, "Stop", (id,), {}, lambda r, _: r.stop({id}), caller)
 
-    def _options(self, name, *, may_be_brief, priority=None, at_most=None):
+    def _options(self, name, *, may_be_brief, priority=None, at_most=None, is_plain=False):
         dice = self._dice
         priority = dice.choice([0, 0, 5, 5, 9]) if priority is None else priority
         timeouts_ms = [0, 0, 0, 0, self._hours(), self._hours(), 20 if may_be_brief else 0]
+        may_have_color = name and LAMPS[name].is_rgb and not is_plain
         options = {
             "priority": priority,
             "at_most": at_most or (bool(priority) and self._chance(0.4)),
             "hold": self._chance(0.15),
             "timeout_ms": dice.choice(timeouts_ms),
-            "color": name and LAMPS[name].is_rgb and self._chance(0.4) and dice.choice(COLORS),
-            "tag": ENDINGS and self._chance(0.4) and dice.choice(TAGS),
-            "fade_out_ms": ENDINGS and priority and self._chance(0.3) and HOUR_MS,
+            "color": may_have_color and self._chance(0.4) and dice.choice(COLORS),
+            "tag": self._chance(0.4) and dice.choice(TAGS),
+            "fade_out_ms": priority and self._chance(0.3) and HOUR_MS,
         }
         return {key: value for key, value in options.items() if value}
 
@@ -177,8 +178,9 @@ class Calls:
         name = name or self.group()
         options = self._options(name, may_be_brief=not is_absolute, **given)
         peak, other, ms = self._level(name) or 1, self._level(name), self._hours()
+        may_have_colors = LAMPS[name].is_rgb and not given.get("is_plain")
         member = self._dice.choice(
-            ["Blink", "Breathe", "Play"] + ["PlayColors"] * 3 * LAMPS[name].is_rgb
+            ["Blink", "Breathe", "Play"] + ["PlayColors"] * 4 * may_have_colors
         )
         if member == "Blink" and self._chance(0.2):
             ms = 625  # the chip's timer can play this
@@ -201,10 +203,14 @@ class Calls:
 
     def limit(self):
         """An effect with `at_most` over one that moves, which is where most can go wrong."""
-        groups, now_ms = self._reference.groups, self._reference.now_ms
-        moving = [name for name, x in groups.items() if x.layers and x.layers[0].moves(now_ms)]
-        make = self._dice.choice([self.fade, self.loop])
-        return make(self._dice.choice(moving), priority=9, at_most=True) if moving else make()
+        tops = {name: x.layers[0] for name, x in self._reference.groups.items() if x.layers}
+        moving = [name for name, top in tops.items() if top.moves(self._reference.now_ms)]
+        colorful = [name for name in moving if len(tops[name].palette({WHITE})) > 1]
+        make = self._dice.choice([self.fade, self.loop, self.loop])
+        if not moving:
+            return make()
+        name, is_plain = self._dice.choice(colorful or moving), self._chance(0.8)
+        return make(name, priority=9, at_most=True, is_plain=is_plain)
 
     def interrupt(self):
         """A call that has to know where a fade has got to, or else a fade for the next one."""

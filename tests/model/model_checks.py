@@ -5,7 +5,7 @@ from math import inf
 from model_board import LAMPS
 from model_calls import hex_color
 from pytest import approx
-from reference import ENDINGS, hull
+from reference import hull
 from support.client import NAME, ROOT
 
 
@@ -42,8 +42,7 @@ def check_group(reference, name, shown, codes):
     assert listed == [(x.id, x.priority, x.kind) for x in requests], name
     assert set(shown["AtMost"]) == {x.id for x in requests if x.at_most}, name
     assert set(shown["Endless"]) == {x.id for x in requests if x.end_ms == inf}, name
-    if ENDINGS:
-        assert shown["Tags"] == {x.id: x.tag for x in requests if x.tag}, name
+    assert shown["Tags"] == {x.id: x.tag for x in requests if x.tag}, name
 
 
 def check_endings(reference, endings):

@@ -13,7 +13,6 @@ WHITE = (255, 255, 255)
 EVERY_COLOR = frozenset([(255, 0, 0), (0, 255, 0), (0, 0, 255), WHITE])
 BRIEF_MS = 1000  # what ends sooner than this is over by the time that a check passes
 MOST_LEVELS = 100
-ENDINGS = True
 
 
 class Span(NamedTuple):
@@ -149,13 +148,16 @@ class Layer:
         if self.steps:
             return light._replace(level=exactly(min(self.levels)))
         lowest = 0 if self.is_leaving else min(light.level.low, self.target)
+        if self.moves(now_ms):
+            lowest = min(lowest, self.origin.level.low)
         return light._replace(level=Span(lowest, light.level.high))
 
     def at_rest(self, now_ms, slack_ms, default):
         """The most that it shows, or lets through, in sleep."""
         if self.steps:
             return Light(exactly(max(self.levels)), self.palette(default))
-        light = self.as_a_limit(now_ms, slack_ms, default)
+        view = self.as_a_limit if self.is_leaving else self.light
+        light = view(now_ms, slack_ms, default)
         return (
             light
             if self.is_leaving
