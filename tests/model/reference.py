@@ -156,13 +156,8 @@ class Layer:
         """The most that it shows, or lets through, in sleep."""
         if self.steps:
             return Light(exactly(max(self.levels)), self.palette(default))
-        view = self.as_a_limit if self.is_leaving else self.light
-        light = view(now_ms, slack_ms, default)
-        return (
-            light
-            if self.is_leaving
-            else light._replace(level=lesser(light.level, exactly(self.target)))
-        )
+        light = self.light(now_ms, slack_ms, default)
+        return light._replace(level=lesser(light.level, exactly(self.target)))
 
 
 @dataclass
@@ -216,7 +211,7 @@ class Reference:
             return [x for stack in _stacks(group.layers) for x in self._awake(group, stack)]
         if lamp.is_dark_in_sleep:
             return [DARK]
-        return [x for stack in _stacks(group.layers) for x in self._asleep(name, stack)]
+        return self._asleep(name, group.layers)
 
     def where(self, name, priority=255):
         """Where the light would be, awake and with nothing above this priority."""
@@ -245,7 +240,7 @@ class Reference:
             return [Light(group.level, own)]
         layer, beneath = layers[0], self._asleep(name, layers[1:])
         rest = layer.at_rest(self.now_ms, self.slack_ms, own)
-        is_timed = layer.timeout_ms or layer.repeat or layer.is_leaving
+        is_timed = layer.timeout_ms or layer.repeat
         has_timer = self.lamps[name].blinks_in_sleep
         if not (layer.at_most or is_timed or (layer.steps and not has_timer)):
             return [rest, DARK] if layer.steps else [rest]
@@ -389,14 +384,19 @@ class Reference:
             for layer in group.layers:
                 if not is_over(layer):
                     layers.append(layer)
-                elif layer.fade_out_ms and reason != "replaced":
+                elif layer.fade_out_ms and reason != "replaced" and self._bares(group, layers):
                     layers.append(self._fade_out(name, layer, reason))
             group.layers = layers
         self.ended |= {id: {reason} for id in before - self.ids()}
 
+    def _bares(self, group, above):
+        """Whether a layer beneath these can be seen."""
+        is_covered = any(layer.is_certain and not layer.at_most for layer in above)
+        return group.enabled and self.power == "on" and not is_covered
+
     def _fade_out(self, name, layer, reason):
         group, origin = self.groups[name], self.where(name, layer.priority)
-        shows = layer is group.layers[0] and group.enabled and self.power == "on"
+        shows = layer is group.layers[0]
         if not shows:
             its = layer.light(self.now_ms, self.slack_ms, origin.colors | {group.color})
             origin = _any_of([origin, its, self.where(name)])
@@ -436,6 +436,8 @@ class Reference:
 
     def rest(self, event):
         self.power = event
+        for group in self.groups.values():
+            group.layers = group.requests
         self._put_out_torches()
 
     def _put_out_torches(self):
@@ -445,14 +447,10 @@ class Reference:
                 self.groups[name].move_to(exactly(0))
 
     def wake(self, after_ms):
-        """What ended in sleep has no fade-out: waking makes no more light than there was."""
         self.now_ms += after_ms
         self._put_out_torches()
-        self.power = "on"
-        for group in self.groups.values():
-            for layer in group.layers:
-                layer.fade_out_ms *= layer.end_ms > self.now_ms
         self._expire(self.now_ms)
+        self.power = "on"
 
 
 def _stacks(layers):
