@@ -4,8 +4,8 @@ import os
 
 import pytest
 from pytest import approx
-from support.boards import LTC3209, LTC3220, RGB, board, ltc3209_cam_ma, ltc3220_ma
-from support.client import ROOT
+from support.boards import LTC3209, LTC3220, RGB, board, ltc3209_cam_ma, ltc3220_ma, panel
+from support.client import ROOT, refused
 from support.logind import Logind
 from support.rig import now_ns
 
@@ -238,3 +238,41 @@ async def test_a_group_says_why_it_does_not_show_what_was_asked(rig, logind, eve
     assert await torch.get("Hidden") != ""
     await logind.announce(False, event)
     await torch.becomes("Hidden", "")
+
+
+async def test_a_limit_that_plays_colours_lets_no_brighter_white_through_in_sleep(rig, logind):
+    status = rig.group("status")
+    await status.set("Brightness", 21)
+    await status.PlayColors([["red", 63, HOUR_MS], ["blue", 63, 0]], priority=5, at_most=True)
+    awake_ma = sum(map(rig.ma, RGB_LEDS))
+    await logind.suspend()
+    assert sum(map(rig.ma, RGB_LEDS)) <= awake_ma + 1e-6
+
+
+async def test_a_toggle_of_several_groups_puts_all_out_or_lights_all(rig):
+    names, leds = ["keypad", "timerless"], ["keys:1", "camera:main"]
+    await rig.group("keypad").FadeTo(9, 0, priority=5)
+    rig.sim.set_present("camera", False)
+    assert await rig.manager.ToggleMany(names, 0) is False
+    with refused("Offline"):
+        await rig.manager.ToggleMany(names, 0)
+    await rig.reaches("keys:1", 0)
+    rig.sim.set_present("camera", True)
+    await rig.chip("camera").becomes("Online", True)
+    assert await rig.manager.ToggleMany(names, 0) is True
+    assert all(map(rig.ma, leds))
+
+
+async def test_a_fade_that_went_out_in_sleep_under_a_limit_does_not_flash_on_waking(
+    start_with_stalls,
+):
+    rig = await start_with_stalls(panel("", 'function = "backlight", default = 60'))
+    logind, display = await Logind.start(rig), rig.group("display")
+    await display.becomes("ActualBrightness", 60)
+    await display.FadeTo(0, 6 * HOUR_MS)
+    await display.FadeTo(30, 2 * HOUR_MS, priority=9, at_most=True)
+    await logind.suspend()
+    since = now_ns()
+    await logind.resume(after_s=48 * 3600)
+    await rig.falls_quiet()
+    assert rig.currents_seen("panel:1", since) == [0]

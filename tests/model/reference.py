@@ -226,7 +226,10 @@ class Reference:
             light = Light(group.level, own)
             for layer in reversed(stack):
                 view = layer.light if layer is player else layer.as_a_limit
-                its = view(self.now_ms, self.slack_ms, light.colors if layer.at_most else own)
+                default = light.colors if layer.at_most else own
+                # In a pattern of colours, the manual gives an empty one the group's.
+                has_colors = any(color for _, _, color in layer.steps)
+                its = view(self.now_ms, self.slack_ms, default | own if has_colors else default)
                 level = lesser(its.level, light.level) if layer.at_most else its.level
                 light = Light(level, its.colors)
             lights.append(light)
@@ -347,8 +350,11 @@ class Reference:
 
     def _aim(self, name, fade):
         group = self.groups[name]
-        renewed = [x.priority for x in group.requests if fade.tag and x.tag == fade.tag]
-        fade.origin = self.where(name, max([fade.priority, *renewed]))
+        origins = [self.where(name, fade.priority)]
+        for index, layer in enumerate(group.layers):
+            if fade.tag and layer.tag == fade.tag:  # the light has no gap
+                origins += self._awake(group, group.layers[index:])
+        fade.origin = _any_of(origins)
         colors = fade.palette(fade.origin.colors if fade.at_most else {group.color})
         if len(colors | fade.origin.colors) > 1:
             fade.blends = colors | fade.origin.colors

@@ -34,6 +34,7 @@ METHODS = {
         "SetMany": "a{su}",
         "PlayPattern": "sa{sv}",
         "LampTest": "u",
+        "ToggleMany": "asu",
         "Stop": "u",
         "StopTag": "s",
         "Reload": "",
