@@ -182,7 +182,8 @@ class Group:
         if self.level.holds(level):
             self.level = exactly(level)
         shares = zip(color, *self.stopped_between, strict=True)
-        if self.stopped_between and all(min(ends) <= n <= max(ends) for n, *ends in shares):
+        step = 255 / max(level, 1)  # the light has only whole codes
+        if self.stopped_between and all(min(e) - step <= n <= max(e) + step for n, *e in shares):
             self.color, self.stopped_between = color, frozenset()
 
     def move_to(self, level):
