@@ -289,3 +289,11 @@ async def test_a_colour_that_is_held_down_is_rounded_as_one_that_is_set(start):
     await status.Play([[50, HOUR_MS], [63, HOUR_MS]])
     await status.PlayColors([["#ff8000", 63, HOUR_MS]], priority=9, at_most=True)
     assert [rig.ma(led) for led in RGB_LEDS] == approx([ltc3220_ma(50), ltc3220_ma(25), 0])
+
+
+async def test_a_play_of_colours_beneath_a_limit_is_rounded_as_a_colour_that_is_set(start):
+    rig = await start(BOARD)
+    status = rig.group("status")
+    await status.PlayColors([["#ff8000", 44, HOUR_MS]])
+    await status.FadeTo(9, 0, priority=9, at_most=True)
+    assert [rig.ma(led) for led in RGB_LEDS] == approx([ltc3220_ma(9), ltc3220_ma(5), 0])
