@@ -139,6 +139,7 @@ FILES := \
 	$(call into,dbus/$(if $(NO_POLKIT),no-polkit/)*.conf,$(POLICYDIR)) \
 	$(call into,dbus/*.service,$(ACTIVATIONDIR)) \
 	$(call into,dbus/*.policy,$(ACTIONDIR)) \
+	$(call into,dbus/*.rules,$(dir $(ACTIONDIR:/=))rules.d) \
 	$(call into,dbus/*.xml,$(DATADIR)/dbus-1/interfaces) \
 	$(call into,ledd/boards/*.toml,$(DATADIR)/ledd/boards) \
 	$(foreach n,1 5 8,$(call into,docs/man/*.$(n),$(DATADIR)/man/man$(n))) \

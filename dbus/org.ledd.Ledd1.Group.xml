@@ -155,6 +155,16 @@
     <!-- The kernel's trigger that has the LED when no request does, or none. Empty if it can have
          none. -->
     <property name="Trigger" type="s" access="readwrite"/>
+    <!-- The board file's light_sensor, or empty. -->
+    <property name="LightSensor" type="s" access="read">
+      <annotation name="org.freedesktop.DBus.Property.EmitsChangedSignal" value="const"/>
+    </property>
+    <!-- Whether the level follows that sensor. It is saved. -->
+    <property name="Auto" type="b" access="readwrite"/>
+    <!-- The sensor's last reading, or -1 if there has been none. -->
+    <property name="Lux" type="d" access="read">
+      <annotation name="org.freedesktop.DBus.Property.EmitsChangedSignal" value="false"/>
+    </property>
     <!-- Why it is dark whatever is asked: disabled, sleep, shutdown or latched-off. Else empty. -->
     <property name="Hidden" type="s" access="read">
       <annotation name="org.freedesktop.DBus.Property.EmitsChangedSignal" value="false"/>

@@ -12,6 +12,10 @@
     </method>
     <!-- Puts the chip in its power-on state, and does not tell ledd. -->
     <method name="PowerCycle"/>
+    <!-- Sets the simulated board's one light sensor. -->
+    <method name="SetLux">
+      <arg name="lux" type="d" direction="in"/>
+    </method>
     <!-- mA for each LED of each output, as the simulated chip drives them. -->
     <property name="Currents" type="a{sd}" access="read">
       <annotation name="org.qtproject.QtDBus.QtTypeName" value="QMap&lt;QString,double&gt;"/>

@@ -12,5 +12,6 @@ class Caller:
         self.is_watched = True  # False if the bus would not tell us when it leaves
 
 
+AMBIENT = "ambient"  # the name of the caller behind automatic brightness
 KERNEL = "kernel"  # the name of the caller behind the bridge's devices
 ANONYMOUS = Caller("")  # for a change that starts no request, so that nobody need ask

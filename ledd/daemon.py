@@ -11,7 +11,7 @@ from . import names
 from .bridge.devices import KernelDevices
 from .bus.connection import BusError, Connection
 from .callbacks import Done, ignore_outcome, log_failure
-from .caller import KERNEL
+from .caller import AMBIENT, KERNEL
 from .config.buses import adapter_paths
 from .config.load import BoardError, load_board
 from .config.model import BoardConfig, ChipConfig
@@ -32,6 +32,7 @@ from .system.power import PowerWatch, is_shutting_down
 from .system.rest import Rest
 
 if TYPE_CHECKING:
+    from .ambient.control import Ambient
     from .hardware.kernel.lights import KernelLights
     from .simulation import Simulation
     from .state.saving import Saver
@@ -84,6 +85,9 @@ class Daemon:
         self._power_watch = PowerWatch(self._rest)
         self._notifier = Notifier(self._board, self._rack)
         self._saver: Saver | None = None
+        self._ambient: Ambient | None = None
+        # Ahead of the service, so that a new group is published with its sensor.
+        self._board.events.board_changed.connect(self._follow_sensors)
         saved = self._keep_saved_levels()
         self._configurer = Configurer(self._board, self._rack, self._new_kernel_lights, saved)
         self._tasks: set[asyncio.Task[None]] = set()
@@ -103,7 +107,8 @@ class Daemon:
         self._saver = saver = Saver(file, file.load())
 
         def save(group: Group) -> None:
-            if group.config.restore and not group.config.is_guessed:
+            is_chosen = group.confirmed.setter != AMBIENT and not group.config.is_guessed
+            if group.config.restore and is_chosen:
                 may_blink = group.confirmed.setter == KERNEL or bool(group.config.kernel_lights)
                 saver.note(group.name, saved_light(group), may_blink=may_blink)
 
@@ -117,12 +122,24 @@ class Daemon:
         run_batch = self._connection.stream.in_one_write
         return KernelLights(self._board.events, run_batch, self._notes, stand_in)
 
+    def _follow_sensors(self) -> None:
+        if not self._ambient and any(g.light_sensor for g in self._board.config.groups.values()):
+            from .ambient.control import Ambient
+
+            saved = self._saver.preferences if self._saver else {}
+            save = self._saver.note_preference if self._saver else saved.__setitem__
+            stand_in = self._simulation.light_sensor if self._simulation else str
+            session = self._settings.session
+            self._ambient = Ambient(self._board, saved, save, stand_in, session=session)
+        if self._ambient and not self._is_stopping:
+            self._ambient.follow_board()
+
     async def _publish(self) -> None:
         extras = []
         if self._simulation:
             from .service.mock import mock_interface
 
-            extras.append(mock_interface(self._simulation.client))
+            extras.append(mock_interface(self._simulation.client, self._simulation.set_lux))
         manager = manager_interface(self.reload)
         session, polkit = self._settings.session, self._settings.polkit
         publish(self._connection, self._board, manager, extras, session=session, polkit=polkit)
@@ -158,6 +175,8 @@ class Daemon:
     async def _stop(self) -> bool:
         self._notifier.stopping()
         self._is_stopping = True
+        if self._ambient:
+            self._ambient.close()
         self._rest.end_strobes()
         powers_off = not self._connection.lost.done() and await is_shutting_down(self._connection)
         self._connection.stream.pause("stopping", True)

@@ -1,12 +1,13 @@
 """The simulated board in the place of adapters, pins and the kernel's lights."""
 
+import os
 import tempfile
 from collections.abc import Callable
 from typing import Any
 
 from . import sysfs
 from .config.model import BoardConfig, ChipConfig, KernelLightConfig
-from .mock import client, kernel_light
+from .mock import client, kernel_light, sensor
 
 
 def _describe(chip: ChipConfig, board: BoardConfig) -> dict[str, Any]:
@@ -115,6 +116,17 @@ class Simulation:
             {"multi_max_intensity": " ".join(map(str, shape.color_limits))} if shape.colors else {}
         )
         kernel_light.create(directory, files, shape.colors)
+        return directory
+
+    def set_lux(self, lux: float) -> None:
+        sensor.set_lux(self._directory, lux)
+
+    def light_sensor(self, name: str) -> str:
+        """As for a light: only this machine's own gets a stand-in."""
+        if not sysfs.is_real(name) if name.startswith("/") else "LEDD_TEST_ROOT" in os.environ:
+            return name
+        if not os.path.isdir(directory := sensor.directory_of(self._directory)):
+            self.set_lux(sensor.FIRST_LUX)
         return directory
 
     def pin(self, chip: ChipConfig) -> _SimulatedPin:

@@ -113,3 +113,11 @@ def is_real(pattern: str) -> bool:
 
     paths = [pattern, *glob.glob(pattern)]
     return any(os.path.realpath(path).startswith("/sys/") for path in paths)
+
+
+def light_channel(iio_directory: str) -> str:
+    """What the files of an IIO device's illuminance begin with; empty if it measures none."""
+    for channel in ("in_illuminance", "in_illuminance0"):
+        if any(os.path.exists(f"{iio_directory}/{channel}_{end}") for end in ("input", "raw")):
+            return channel
+    return ""

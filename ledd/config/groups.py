@@ -6,10 +6,12 @@ from ..chips.parts import ROUNDING_MA, Dac
 from .kernel_devices import check_kernel_names, read_kernel_devices
 from .kernel_lights import bridged_among, leds_of
 from .kernel_names import COLORS, FUNCTIONS
-from .levels import with_levels
+from .levels import lux_curve, with_levels
 from .model import (
+    LUX_CURVE,
     MAX_DURATION_MS,
     PRIMARIES,
+    SENSOR_PROXY,
     ChipConfig,
     FlashConfig,
     GroupConfig,
@@ -17,7 +19,7 @@ from .model import (
     Led,
 )
 from .outputs import OutputClaims
-from .section import InvalidError, Section, as_number, boolean, number, one_of, whole
+from .section import InvalidError, Section, as_number, boolean, line_of_text, number, one_of, whole
 
 _ONLY_ON_CHIPS = {
     "max_ma": "has no milliamps; use max",
@@ -25,6 +27,7 @@ _ONLY_ON_CHIPS = {
     "gpo": "has no such mode",
     "follow_enu": "has no ENU pin",
 }
+_SENSOR_FORMS = f'an IIO device\'s name or directory, or "{SENSOR_PROXY}"'
 _GPO_MODES = ("current-limited", "strong-pull-down")
 _DEFAULT_FLASH_MS = 500
 # Datasheets round their full scales, mostly up: 28 mA for 27.84, but 13.75 for 13.77.
@@ -202,6 +205,8 @@ class _GroupReader:
                 "restore", boolean, not self._lights and function not in ("flash", "torch")
             ),
             kernel_lights=tuple(self._lights),
+            light_sensor=section.get_or("light_sensor", line_of_text(_SENSOR_FORMS), ""),
+            lux_curve=section.get_or("lux_curve", lux_curve, LUX_CURVE),
             auto_off_ms=section.get_or("auto_off_ms", whole(0, MAX_DURATION_MS), 0),
         )
         group = group._replace(kernel_devices=read_kernel_devices(section, group))

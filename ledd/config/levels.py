@@ -1,8 +1,10 @@
-"""Levels in a board file: a number or a percentage, and a group's `min` and `max`."""
+"""Levels in a board file: a number or a percentage, a group's `min` and `max`, and its curve."""
 
 from .model import GroupConfig, Led
 from .scale import Scale
-from .section import InvalidError, Parser, Section, as_number
+from .section import InvalidError, Parser, Section, as_number, shown
+
+_MAX_POINTS = 64
 
 
 def level(scale: Scale, *, is_guessed: bool = False) -> Parser[int]:
@@ -19,6 +21,23 @@ def level(scale: Scale, *, is_guessed: bool = False) -> Parser[int]:
         return int(found)
 
     return parse
+
+
+def lux_curve(value: object) -> tuple[tuple[float, float], ...]:
+    form = 'pairs such as [100, "40%"], with lux from 0 and "0%" to "100%"'
+    if not isinstance(value, list) or not 2 <= len(value) <= _MAX_POINTS:
+        raise InvalidError(f"must be a list of 2 to {_MAX_POINTS} {form}")
+    points: list[tuple[float, float]] = []
+    for pair in value:
+        lux, text = pair if isinstance(pair, list) and len(pair) == 2 else (None, "")
+        lux, text = as_number(lux), str(text).rstrip()
+        percent = as_number(text[:-1]) if text.endswith("%") else None
+        if lux is None or percent is None or lux < 0 or not 0 <= percent <= 100:
+            raise InvalidError(f"has {shown(pair)}, but must have {form}")
+        if points and lux < points[-1][0] + 1e-6:
+            raise InvalidError(f"must rise in lux from pair to pair, and does not at {shown(pair)}")
+        points.append((lux, percent))
+    return tuple(points)
 
 
 def _lowered(led: Led, scale: Scale, top: int) -> Led:

@@ -15,6 +15,9 @@ MAX_PRIORITY = 255
 MAX_REPEAT = 2**32 - 1
 NAME, NAME_RULE = re.compile(r"[A-Za-z0-9_-]{1,64}"), "1 to 64 letters, digits, _ and -"
 PRIMARIES = ("red", "green", "blue")
+SENSOR_PROXY = "iio-sensor-proxy"
+# Lux and percent: a Pixel 4a's curve, with its nits as CIE L*.
+LUX_CURVE = ((0, 9), (4, 26), (90, 43), (400, 57), (1100, 71), (10_000, 100))
 CURVES = ("auto", "perceptual", "linear")
 
 
@@ -92,6 +95,8 @@ class GroupConfig(NamedTuple):
     restore: bool
     auto_off_ms: int = 0
     min_level: int = 0
+    light_sensor: str = ""
+    lux_curve: tuple[tuple[float, float], ...] = LUX_CURVE
     kernel_lights: tuple[KernelLightConfig, ...] = ()  # its outputs, if they are on no chip
     kernel_devices: tuple[KernelDevice, ...] = ()
 

@@ -21,6 +21,8 @@ def _chip_lines(chip: ChipConfig, scales: list[Scale], *, simulated: bool) -> It
 def _group_lines(board: BoardConfig, group: GroupConfig, scale: Scale) -> Iterator[str]:
     default, _ = scale.default()
     yield f"group {group.name}: {group.function}, levels 0-{scale.max_level}, default {default}"
+    if group.light_sensor:
+        yield f"  follows the light sensor {printable(group.light_sensor)}"
     if group.min_level:
         yield f"  its lowest lit level is {group.min_level}"
     for light in group.kernel_lights:

@@ -62,10 +62,14 @@ def name_look_alike(text: str) -> str:
     return ""
 
 
-def parse_table(data: bytes) -> dict[str, Any]:
+def decode(data: bytes) -> str:
     # A byte of some legacy code page is harmless in a comment, and no value accepts its stand-in.
     text = data.decode(_encoding(data), errors="replace").lstrip("\ufeff")
-    text = text.rstrip(_DOS_END_OF_FILE).replace("\r\n", "\n").replace("\r", "\n")
+    return text.rstrip(_DOS_END_OF_FILE).replace("\r\n", "\n").replace("\r", "\n")
+
+
+def parse_table(data: bytes) -> dict[str, Any]:
+    text = decode(data)
     _check_key_lengths(text)
     try:
         return tomllib.loads(text + "\n")  # so that an error in the last line has its number

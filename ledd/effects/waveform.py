@@ -37,7 +37,7 @@ class Waveform(NamedTuple):
                 return table[index]
             if isinstance(self.levels, range):
                 return table[ceiling]
-            return max(round(table[index] * ceiling / level), bool(table[index] and ceiling))
+            return max(int(table[index] * ceiling / level + 0.5), bool(table[index] and ceiling))
 
         entries = list(enumerate(self.levels))
         tables = [array("I", [code(table, *entry) for entry in entries]) for table in self.tables]

@@ -3,7 +3,7 @@
 import time
 from collections import deque
 from collections.abc import Callable, Collection, Iterable, Mapping
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 from ..callbacks import Done
 from ..config.model import GroupConfig
@@ -23,6 +23,18 @@ class Flight:
         self.done = done
         self.serial = serial
         self.is_confirmed = self.has_failed = False
+
+
+class Auto(Protocol):
+    """A group's automatic brightness, as callers see it."""
+
+    @property
+    def is_on(self) -> bool: ...
+
+    @property
+    def lux(self) -> float | None: ...
+
+    def switch(self, is_on: bool) -> None: ...
 
 
 class Programmed(NamedTuple):
@@ -58,6 +70,7 @@ class Group:
         self._overtakers = 0  # of those, how many are confirmed
         self.strobe: Request | None = None
         self.programmed = Programmed(Shown(self.lamp, 0, self.confirmed.color))
+        self.auto: Auto | None = None
         self.is_retired = False  # by a reload: its outputs may be another group's soon
 
     @property

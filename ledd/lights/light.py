@@ -101,12 +101,18 @@ def _has_color(layer: Layer) -> bool:
     return bool(layer.color or layer.effect.colors or not layer.options.at_most)
 
 
-def _lowest(part: Shown, played: Layer) -> int:
+def _first_color(effect: Effect | None, own: Color) -> Color:
+    """Stands for a play of colours that cannot be played."""
+    colors = [first or own for first, _ in (effect.colors if effect else ())] or [own]
+    return next(filter(any, colors), colors[0])
+
+
+def _lowest(part: Shown, played: Layer, now_ns: int) -> int:
     """The C core plays one timeline on a channel, so any other counts with its lowest level."""
     assert part.layer and part.effect
     if part.effect.loops:
         return part.effect.trough
-    times_ns = max(played.start_ns, part.layer.start_ns), played.arrives_ns
+    times_ns = max(played.start_ns, part.layer.start_ns), max(played.arrives_ns, now_ns)
     return min(part.light_at(time_ns)[0] for time_ns in times_ns)
 
 
@@ -118,7 +124,7 @@ def _fade_out(lamp: Lamp, setting: Setting, layer: Layer, beneath: Sequence[Laye
     return Shown(lamp, effect.peak, color, layer, effect)
 
 
-def _awake(lamp: Lamp, setting: Setting, layers: Sequence[Layer]) -> Shown:
+def _awake(lamp: Lamp, setting: Setting, layers: Sequence[Layer], now_ns: int) -> Shown:
     parts: list[tuple[Layer, Shown]] = []
     ceilings = [setting.level]
     for index, layer in enumerate(layers):
@@ -130,16 +136,14 @@ def _awake(lamp: Lamp, setting: Setting, layers: Sequence[Layer]) -> Shown:
             ceilings = []
             break
     played, top = max(parts, key=lambda part: (part[0].effect.loops, not part[0].effect.is_steady))
-    level = min([top.level, *ceilings, *(_lowest(p, played) for _, p in parts if p is not top)])
-    level = min(lamp.scale.lit(level), top.level)
+    ceilings += [_lowest(part, played, now_ns) for _, part in parts if part is not top]
+    level = min(lamp.scale.lit(min([top.level, *ceilings])), top.level)
 
     painter = next((part for layer, part in parts if _has_color(layer) or layer.is_fade_out), None)
     color, effect = painter.color if painter else setting.color, top.effect
     assert effect
     if painter is not top:
-        steps = painter.effect.colors if painter and painter.effect else ()
-        colors = [first or color for first, _ in steps] or [color]
-        color = next(filter(any, colors), colors[0])
+        color = _first_color(painter.effect if painter else None, color)
         effect = effect._replace(colors=(), blend=None)
     if not effect.is_steady:
         return Shown(lamp, level, color, played, effect)
@@ -163,7 +167,7 @@ def _unattended(
 
     Whatever cannot show still holds down what lies beneath it, so sleep makes no more light."""
     scale, base, tint, most = lamp.scale, None, None, NEVER_NS
-    ceiling = _awake(lamp, setting, layers).level
+    ceiling = _awake(lamp, setting, layers, since_ns).level
     for layer in layers:
         part = _alone(lamp, setting, layer)
         if not layer.effect.loops:
@@ -177,8 +181,9 @@ def _unattended(
             base = _as_blink(part, layer) if layer.effect.loops else part
             break
         ceiling = min(ceiling, part.level)
-        tint = tint or (layer.color if layer.options.at_most else None)
         if _has_color(layer):
+            if layer.options.at_most:
+                tint = tint or _first_color(layer.effect, part.color)
             most = min(most, max(map(sum, part.peaks())))
     base = base or Shown(lamp, setting.level, setting.color)
     if tint:
@@ -206,7 +211,7 @@ def shown(lamp: Lamp, setting: Setting, power: Power, now_ns: int) -> Shown:
         # A kernel light at someone else's level stays, and only what ledd laid over it goes dark.
         only_limits = bool(hidden_by(lamp.config, setting._replace(serial=1), power))
         return _unattended(lamp, setting, layers, power.since_ns, only_limits=only_limits)
-    return _awake(lamp, setting, layers)
+    return _awake(lamp, setting, layers, now_ns)
 
 
 def reach(lamp: Lamp, setting: Setting) -> list[Codes]:

@@ -81,6 +81,10 @@ def _effect_name(group: Group) -> str:
     return "flash" if group.strobe else layer.effect.kind if layer else "none"
 
 
+def _lux(group: Group) -> float:
+    return -1.0 if not group.auto or group.auto.lux is None else group.auto.lux
+
+
 def _hidden(group: Group) -> str:
     is_latched = any(device.is_latched for device in group.devices)
     reason = hidden_by(group.config, group.confirmed, group.programmed.power)
@@ -118,6 +122,9 @@ GROUP = Interface(
         "Users": Property("a{us}", _users, NOT_SIGNALLED),
         "Online": Property("b", lambda g: g.is_online, NOT_SIGNALLED),
         "Trigger": Property("s", lambda g: g.devices[0].trigger, set=levels.select_trigger),
+        "LightSensor": Property("s", lambda g: g.config.light_sensor, CONSTANT),
+        "Auto": Property("b", lambda g: bool(g.auto and g.auto.is_on), set=levels.set_auto),
+        "Lux": Property("d", _lux, NOT_SIGNALLED),
         "Hidden": Property("s", _hidden, NOT_SIGNALLED),
     },
     methods={

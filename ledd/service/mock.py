@@ -30,7 +30,7 @@ def _acting(act: Callable[..., None]) -> Callable[..., None]:
     return run
 
 
-def mock_interface(board: BoardClient) -> Interface:
+def mock_interface(board: BoardClient, set_lux: Callable[[float], None]) -> Interface:
     def inject_fault(call: Call, chip: Chip, fault: str) -> None:
         if not (readback := chip.config.driver.readback):
             raise NotSupported(f"the {chip.config.model.name} reports no faults")
@@ -52,5 +52,6 @@ def mock_interface(board: BoardClient) -> Interface:
             "InjectFault": Method({"fault": "s"}, {}, inject_fault),
             "SetPresent": Method({"present": "b"}, {}, _acting(board.set_present)),
             "PowerCycle": Method({}, {}, _acting(board.power_cycle)),
+            "SetLux": Method({"lux": "d"}, {}, _acting(lambda chip, lux: set_lux(lux))),
         },
     )

@@ -7,7 +7,7 @@ from functools import partial
 from typing import NamedTuple
 
 from ..text import printable
-from .state_file import Light, StateFile
+from .state_file import Light, Preference, StateFile
 
 log = logging.getLogger("ledd")
 _REST_S = 1.0  # lets a slider come to rest
@@ -28,7 +28,7 @@ class Saver:
     def __init__(self, file: StateFile, loaded: dict[str, Light]) -> None:
         self._file = file
         # Groups that the board lacks keep their entries, for when they are back.
-        self.lights = loaded
+        self.lights, self.preferences = loaded, file.preferences
         # A default that nobody has changed is not saved, so the board file can still change it.
         self._rested: dict[str, Light] = {}
         self._moving: dict[str, _Moving] = {}
@@ -50,6 +50,11 @@ class Saver:
             self._moving[name] = _Moving(light, rests_s, edges * may_blink)
             if not self._timer or rests_s < self._timer.when():
                 self._plan()
+
+    def note_preference(self, name: str, preference: Preference) -> None:
+        self.preferences[name], self._is_saved = preference, False
+        self._next_save_s = max(self._next_save_s, self._loop.time() + _REST_S)
+        self._plan()
 
     def _plan(self) -> None:
         if self._timer:
@@ -76,7 +81,8 @@ class Saver:
     def _written(self, began_s: float, writing: "asyncio.Future[bool]") -> None:
         self._writing, has_worked = None, writing.result()
         self._is_saved &= has_worked
-        self._next_save_s = began_s + (_INTERVAL_S if has_worked else self._interval_s)
+        wait_s = _INTERVAL_S if has_worked else self._interval_s
+        self._next_save_s = max(self._next_save_s, began_s + wait_s)
         self._interval_s = _INTERVAL_S if has_worked else min(2 * self._interval_s, _MAX_RETRY_S)
         self._plan()
 

@@ -26,8 +26,16 @@ class Light(NamedTuple):
     last_lit: tuple[float, float] | None = None  # mA and percent, while it is dark
 
 
-def _number(value: object, high: float) -> float:
-    if isinstance(value, bool) or not isinstance(value, int | float) or not 0 <= value <= high:
+class Preference(NamedTuple):
+    """What people have said of a group's automatic brightness."""
+
+    is_on: bool = True
+    offset: float = 0.0  # in percent, from the curve
+    is_put_out: bool = False  # if it is at 0, a person put it there
+
+
+def _number(value: object, high: float, low: float = 0) -> float:
+    if isinstance(value, bool) or not isinstance(value, int | float) or not low <= value <= high:
         raise ValueError("a level is out of range")
     return float(value)
 
@@ -49,13 +57,20 @@ def _entry(light: Light) -> dict[str, object]:
     return entry
 
 
-def _parse(data: bytes) -> dict[str, Light]:
+def _preference(entry: Any) -> Preference:
+    return Preference(
+        bool(entry["on"]), _number(entry["offset"], 100, -100), bool(entry["put_out"])
+    )
+
+
+def _parse(data: bytes) -> tuple[dict[str, Light], dict[str, Preference]]:
     """Raises ValueError."""
     try:
         saved = json.loads(data)
         if saved["version"] != FORMAT_VERSION:
             raise ValueError(f"its version is not {FORMAT_VERSION}")
-        return {name: _light(entry) for name, entry in saved["groups"].items()}
+        lights = {name: _light(entry) for name, entry in saved["groups"].items()}
+        return lights, {name: _preference(entry) for name, entry in saved.get("auto", {}).items()}
     except (
         KeyError,
         TypeError,
@@ -73,13 +88,15 @@ class StateFile:
     def __init__(self, directory: str) -> None:
         self._directory = directory
         self.path = os.path.join(directory, FILE_NAME)
+        self.preferences: dict[str, Preference] = {}  # loaded and saved with the levels
         self._is_unusable = False  # and so must not be overwritten
 
     def load(self) -> dict[str, Light]:
         """Warns and gives nothing if the file cannot be used."""
         try:
             with open(self.path, "rb") as file:
-                return _parse(file.read(_MAX_BYTES))
+                lights, self.preferences = _parse(file.read(_MAX_BYTES))
+            return lights
         except (FileNotFoundError, NotADirectoryError):
             return {}
         except (OSError, ValueError) as error:
@@ -102,12 +119,16 @@ class StateFile:
     def save(self, lights: Mapping[str, Light]) -> None:
         """Blocks. Raises OSError, and then the old file is whole."""
         groups = {name: _entry(light) for name, light in lights.items()}
+        saved: dict[str, object] = {"version": FORMAT_VERSION, "groups": groups}
+        if preferences := list(self.preferences.items()):
+            keys = "on", "offset", "put_out"
+            saved["auto"] = {name: dict(zip(keys, each, strict=True)) for name, each in preferences}
         if self._is_unusable:
             self._put_aside()
         os.makedirs(self._directory, exist_ok=True)
         new_path = f"{self.path}.new"
         with open(new_path, "w", encoding="utf-8") as file:
-            json.dump({"version": FORMAT_VERSION, "groups": groups}, file, indent=2)
+            json.dump(saved, file, indent=2)
             file.write("\n")
             file.flush()
             os.fsync(file.fileno())

@@ -47,7 +47,11 @@ def _first_setting(group: Group, old: Group | None, saved: Light | None, serial:
         last_lit = light.last_lit and scale.restored(*light.last_lit)
         color = light.color if config.is_rgb else WHITE
         setting = Setting(*brightness, color, last_lit=last_lit, serial=serial)
-    return setting._replace(enabled=old.confirmed.enabled) if old else setting
+    return (
+        setting._replace(enabled=old.confirmed.enabled, setter=old.confirmed.setter)
+        if old
+        else setting
+    )
 
 
 class Configurer:

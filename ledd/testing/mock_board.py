@@ -8,7 +8,7 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Self
 
-from ..mock import client, kernel_light
+from ..mock import client, kernel_light, sensor
 from . import processes
 
 _POLL_S = 0.005
@@ -96,6 +96,9 @@ class MockBoard:
 
     def power_cycle(self, chip: str) -> None:
         self._board.power_cycle(chip)
+
+    def set_lux(self, lux: float) -> None:
+        sensor.set_lux(str(self._log_path.parent), lux)
 
     def violations(self) -> list[str]:
         return self._board.violations()

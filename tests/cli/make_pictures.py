@@ -1,9 +1,11 @@
 """Makes the README's pictures from what leddctl prints. Usage: make_pictures.py [DIRECTORY]"""
 
 import os
+import random
 import re
 import subprocess
 import sys
+import tempfile
 from html import escape
 from pathlib import Path
 
@@ -59,6 +61,16 @@ def terminal_svg(rows):
     return "\n".join([*parts, "</svg>\n"])
 
 
+def made_up_trace():
+    """A noisy room, a lamp that is switched on, two shadows, and dusk."""
+    dice, rows = random.Random(1), []
+    for second in range(600):
+        lux = 40 if second < 90 else 700 * 0.5 ** (max(second - 300, 0) / 60)
+        is_shaded = 150 <= second < 154 or 220 <= second < 223
+        rows.append(f"{second},{lux * dice.uniform(0.85, 1.15) * (0.05 if is_shaded else 1):.0f}")
+    return "\n".join(rows)
+
+
 def main(directory):
     with MockBoard() as board:
         path = f"{os.path.dirname(LEDDCTL)}:{os.environ['PATH']}"
@@ -73,6 +85,11 @@ def main(directory):
             terminal.finish()
     preview = [LEDDCTL, "preview", "play", "message", "--output", directory / "preview.svg"]
     subprocess.run(preview, check=True)
+    with tempfile.TemporaryDirectory() as scratch:
+        Path(scratch, "made-up.csv").write_text(made_up_trace())
+        output = "--output", directory.absolute() / "auto.svg"
+        command = [LEDDCTL, "preview", "auto", "display", "made-up.csv", *output]
+        subprocess.run(command, cwd=scratch, check=True)
 
 
 if __name__ == "__main__":

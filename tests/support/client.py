@@ -13,7 +13,14 @@ from ledd.bus.library import Variant
 NAME = "org.ledd.Ledd1"
 ROOT = "/org/ledd/Ledd1"
 PROPERTIES = "org.freedesktop.DBus.Properties"
-_WRITABLE = {"Brightness": "u", "Percent": "d", "Enabled": "b", "Color": "s", "Trigger": "s"}
+_WRITABLE = {
+    "Brightness": "u",
+    "Percent": "d",
+    "Enabled": "b",
+    "Color": "s",
+    "Trigger": "s",
+    "Auto": "b",
+}
 METHODS = {
     "Group": {
         "FadeTo": "uua{sv}",
@@ -40,7 +47,7 @@ METHODS = {
         "Reload": "",
     },
     "Chip": {"SetPumpMode": "s", "Reset": "", "ClearFaults": ""},
-    "Mock": {"InjectFault": "s", "SetPresent": "b", "PowerCycle": ""},
+    "Mock": {"InjectFault": "s", "SetPresent": "b", "PowerCycle": "", "SetLux": "d"},
 }
 _OPTION_TYPES = {bool: "b", int: "u", str: "s", float: "d", list: "as"}
 

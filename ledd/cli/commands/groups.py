@@ -4,12 +4,13 @@ from ..client.connection import Client
 from ..client.snapshot import Properties, Snapshot
 from ..errors import UsageError
 from ..input.syntax import Arguments
-from ..output.tables import as_json, print_json, print_table, say, short_leds
+from ..output.tables import as_json, describe_auto, print_json, print_table, say, short_leds
 
 
 def _state(board: Snapshot, group: Properties) -> str:
     words = [group["Effect"]] * (group["Effect"] != "none") + ["blanked"] * (not group["Enabled"])
     words += [f"trigger {group['Trigger']}"] * (group["Trigger"] not in ("", "none"))
+    words += filter(None, [describe_auto(group)])
     return ", ".join(words + ["offline"] * (not board.is_online(group))) or "-"
 
 

@@ -10,7 +10,7 @@ from ...chips import MODELS
 from ...chips.parts import Model, Setting
 from ...text import near_miss, quoted
 from ..detect.board_text import board_text
-from ..detect.survey import survey
+from ..detect.survey import light_sensors, survey
 from ..errors import UsageError
 from ..input.syntax import Arguments
 from ..output.tables import short_leds, warn
@@ -101,8 +101,8 @@ def _model(word: str) -> Model:
 def _detect(directories: list[str]) -> None:
     if len(directories) > 1:
         raise UsageError("--detect takes one directory at most, and no MODEL")
-    found = survey(next(iter(directories), None))
-    print(board_text(found))
+    found = survey(directory := next(iter(directories), None))
+    print(board_text(found, light_sensors(directory)))
     if all(light.objection for light in found):
         warn("every light has another use, so the file has them only as comments")
 

@@ -27,6 +27,7 @@ from ..input.values import Amount
 from ..input.wildcards import select
 from ..output import svg_chart
 from ..output.tables import short_leds, warn
+from .preview_auto import preview_auto
 
 _MAX_SAMPLES = 200_000  # of all lines together
 _CYCLES, _MOST_CYCLES = 3, 8
@@ -178,12 +179,14 @@ def preview(arguments: Arguments) -> None:
     board = read_board(arguments.config)
     if arguments.duration == 0:
         raise UsageError("--duration must be above 0")
+    if arguments.output is None and not arguments.json and sys.stdout.isatty():
+        raise UsageError("preview writes an SVG: add --output FILE, or redirect it")
+    if arguments.kind == "auto":
+        return _write(preview_auto(board, arguments), arguments.output)
     try:
         parts = list(_parts(board, effect_arguments(arguments), getattr(arguments, "from")))
     except CallError as error:
         raise CommandError(str(error)) from None
-    if arguments.output is None and not arguments.json and sys.stdout.isatty():
-        raise UsageError("preview writes an SVG: add --output FILE, or redirect it")
 
     wanted_ns = arguments.duration * MS_NS if arguments.duration else max(map(_span_ns, parts))
     limit = max(_MAX_SAMPLES // sum(len(part.group.scale.channels) for part in parts), 100)
@@ -206,4 +209,4 @@ def preview(arguments: Arguments) -> None:
     else:
         title = printable(" ".join(word.strip() for word in arguments.effect))
         text = svg_chart.svg(title, panels, until_ms)
-    _write(text, arguments.output)
+    return _write(text, arguments.output)

@@ -16,6 +16,7 @@ from ..signal_pipe import Readers
 
 _FRAME_S = 0.04
 _LINE_S = 0.1
+_LUX_S = 1.0  # a reading that moves no light sends no signal
 _HEADING_ROWS = 2
 _ABSENT = "ledd is not running; waiting for it"
 
@@ -53,9 +54,9 @@ def _views(daemon: Client, wanted: str, period_s: float, readers: Readers) -> It
         groups = view.groups if view else []
         # A chip's own slope moves the light with no effect and no signal: look until it rests.
         is_moving = groups != before or any(map(_moves, groups))
-        before = groups
+        before, has_lux = groups, any(group["Auto"] for group in groups)
         time.sleep(period_s)
-        for _ in daemon.signals(readers, 0 if is_moving else None):
+        for _ in daemon.signals(readers, 0 if is_moving else _LUX_S if has_lux else None):
             if not daemon.is_present:  # however soon it is back
                 break
 

@@ -78,8 +78,10 @@ def _group_lines(name: str, lights: list[Found]) -> Iterator[str]:
         yield "auto_off_ms = 300000  # a forgotten torch goes out after five minutes"
 
 
-def board_text(found: Sequence[Found]) -> str:
+def board_text(found: Sequence[Found], sensors: Sequence[str] = ()) -> str:
     lines, taken = [_HEADING], set[str]()
+
+    has_panel = any(_function(light) == "backlight" for light in found if not light.objection)
 
     def named(lights: list[Found]) -> Iterator[str]:
         taken.add(name := next(name for name in _names(lights) if name not in taken))
@@ -87,6 +89,12 @@ def board_text(found: Sequence[Found]) -> str:
 
     for lights in _joined([light for light in found if not light.objection]):
         lines += ["", *named(lights)]
+        if _function(lights[0]) == "backlight" or not has_panel:
+            lines += [
+                f"#light_sensor = {json.dumps(name)}  # for automatic brightness"
+                for name in sensors
+            ]
+            sensors = ()
     lines += [] if taken else ["", "[groups]"]
     for light in (light for light in found if light.objection):
         lines += ["", printable(f"# {light.name} is left alone: {light.objection}.")]

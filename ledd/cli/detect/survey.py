@@ -124,3 +124,10 @@ def survey(given: str | None) -> list[Found]:
     usable = [led for led in leds if not led.objection]
     leds = [x._replace(objection=x.objection or _objection(x, usable, bool(best))) for x in leds]
     return sorted(panels, key=lambda panel: bool(panel.objection)) + leds
+
+
+def light_sensors(given: str | None) -> list[str]:
+    """The names of the IIO devices beside that /sys/class which measure illuminance."""
+    root = glob.escape(os.path.dirname(os.path.abspath(given or "/sys/class")))
+    found = filter(sysfs.light_channel, sorted(glob.glob(f"{root}/bus/iio/devices/*")))
+    return [printable(sysfs.read(directory, "name") or directory) for directory in found]

@@ -22,7 +22,7 @@ _EXAMPLES = """
   leddctl blink status --color red --repeat 3"""
 # Every command is here once.
 PURPOSES = {
-    "set the light": "set toggle color blank unblank trigger",
+    "set the light": "set toggle color blank unblank auto trigger",
     "play effects": "fade blink breathe play flash hold stop",
     "see what is going on": "list get status watch monitor",
     "bring up a board": "init reload identify lamp-test registers reset clear-faults pump",

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 from ...text import near_miss, quoted
 from ..errors import UsageError
 from . import values
-from .syntax import COMMANDS, EFFECT_FLAGS, EFFECTS, GLOBAL_FLAGS, Argument, Arguments
+from .syntax import AUTO_PREVIEW, COMMANDS, EFFECT_FLAGS, EFFECTS, GLOBAL_FLAGS, Argument, Arguments
 
 _LONGEST_DOUBTFUL_MS = 99
 
@@ -79,11 +79,14 @@ def _take_positionals(arguments: Iterable[Argument], words: list[str], into: Arg
 def _take_effect(into: Arguments) -> None:
     """The words after `hold` or `preview`. A pattern's name alone stands for `play` and it."""
     kind, *words = into.effect if into.effect[0] in EFFECTS else ["play", *into.effect]
+    is_auto = into.name == "preview" and into.effect[0] == "auto" and len(words) > 1
+    kind, words = ("auto", words[1:]) if is_auto else (kind, words)
+    takes = AUTO_PREVIEW if is_auto else EFFECTS[kind]
     if kind != into.effect[0] and len(words) > 1 and (hint := near_miss(words[0], EFFECTS)):
         raise UsageError(f"there is no effect {quoted(words[0])}{hint}")
-    _take_positionals(EFFECTS[kind], words, into)
+    _take_positionals(takes, words, into)
     for flag in EFFECT_FLAGS:
-        if flag not in EFFECTS[kind] and getattr(into, flag.attribute) is not None:
+        if flag not in takes and getattr(into, flag.attribute) is not None:
             raise UsageError(f"{flag.name} does not apply to {kind}")
     into.kind = kind
 

@@ -121,6 +121,7 @@ EFFECTS = {
         *EFFECT_FLAGS,
     ),
 }
+AUTO_PREVIEW = _GROUPS, Argument("trace", "FILE", "of seconds,lux")
 _EFFECT = Argument("effect", "EFFECT", "an effect with its arguments, or a pattern", nargs="+")
 
 
@@ -161,6 +162,11 @@ COMMANDS = {
     ),
     "blank": Command("darken groups, and keep their levels", "levels:set_enabled", (_GROUPS,)),
     "unblank": Command("undo blank", "levels:set_enabled", (_GROUPS,)),
+    "auto": Command(
+        "print or set whether groups follow their light sensors",
+        "auto:auto",
+        (_GROUPS, Argument("state", "STATE", "on or off", choices=("on", "off")).optional()),
+    ),
     "trigger": Command(
         "print or set the trigger of a kernel LED",
         "trigger:trigger",
@@ -228,7 +234,7 @@ COMMANDS = {
         (_CHIPS, Argument("fault", "FAULT", "such as led-open")),
     ),
     "preview": Command(
-        "draw an effect as an SVG, with no daemon",
+        "draw an effect, or `auto GROUP TRACE.csv`, as an SVG",
         "preview:preview",
         (
             _EFFECT,

@@ -7,7 +7,7 @@ from ...colors import WHITE, parse_color
 from ...config.scale import lightness
 from ...text import printable
 from ..client.snapshot import Properties, Snapshot
-from .tables import describe_owner
+from .tables import describe_auto, describe_owner
 from .terminal import Color, Line, Span
 
 GREY: Color = (128, 128, 128)
@@ -82,6 +82,7 @@ def note(board: Snapshot, group: Properties, owners: Mapping[str, str]) -> Line:
     """What the group is doing, and for whom."""
     line = [Span("offline ", _BAD, bold=True)] * (not board.is_online(group))
     line += [Span("blanked ", _HIGH)] * (not group["Enabled"])
+    line += [Span(f"{auto} ", _GOOD) for auto in filter(None, [describe_auto(group)])]
     if requests := group["Requests"]:
         id, caller, priority, effect = requests[0]
         line.append(Span(effect, bold=True))

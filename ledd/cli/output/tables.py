@@ -52,6 +52,13 @@ def describe_owner(group: Mapping[str, Any], id: int, program: str) -> str:
     return f"{first} ({', '.join(more)})" if more else str(first)
 
 
+def describe_auto(group: Mapping[str, Any]) -> str:
+    """Empty for a group with no light sensor."""
+    if not group["Auto"]:
+        return "auto off" * bool(group["LightSensor"])
+    return "auto" if group["Lux"] < 0 else f"auto at {group['Lux']:.0f} lux"
+
+
 def short_leds(leds: Sequence[str]) -> str:
     """Runs of outputs as in a board file: keys:1-12."""
     if leds and leds[0].startswith("/"):

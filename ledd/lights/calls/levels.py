@@ -56,10 +56,21 @@ def set_enabled(call: Call, group: Group, enabled: bool) -> None:
         flash.stop("stopped")
 
 
+def set_auto(call: Call, group: Group, is_on: bool) -> None:
+    if group.auto:
+        group.auto.switch(is_on)
+    elif is_on:
+        raise NotSupported(f"group {group.name} has no light_sensor in the board file")
+    call.needs_no_write()
+
+
 def set_color(call: Call, group: Group, text: str) -> None:
     ledger, color = call.arbiter.ledger, check_color("Color", text)
     serial = ledger.next_serial()
-    ledger.commit({group: lambda old: old._replace(color=color, serial=serial)}, call.done)
+    ledger.commit(
+        {group: lambda old: old._replace(color=color, serial=serial, setter=call.caller.name)},
+        call.done,
+    )
 
 
 def select_trigger(call: Call, group: Group, name: str) -> None:

@@ -1,0 +1,1 @@
+"""Automatic brightness: light sensors, and the pure rule from lux to a level."""
