@@ -1,13 +1,12 @@
 """The simulated board in the place of adapters, pins and the kernel's lights."""
 
-import os
 import tempfile
 from collections.abc import Callable
 from typing import Any
 
 from . import sysfs
 from .config.model import BoardConfig, ChipConfig, KernelLightConfig
-from .mock import client, kernel_light, sensor
+from .mock import client, stand_ins
 
 
 def _describe(chip: ChipConfig, board: BoardConfig) -> dict[str, Any]:
@@ -104,30 +103,17 @@ class Simulation:
 
     def kernel_light(self, light: KernelLightConfig) -> str | None:
         """One under /sys gets a stand-in. A tree elsewhere is the caller's own, and is used."""
-        if not sysfs.is_real(light.pattern):
-            return None
-        shape, directory = light.shape, kernel_light.directory_of(self._directory, light.pattern)
-        level = shape.max_brightness // 2 * shape.is_backlight
-        files: dict[str, object] = {"brightness": level, "max_brightness": shape.max_brightness}
-        files |= {"actual_brightness": level} if shape.is_backlight else {}
-        files |= {"flash_strobe": 0} if shape.is_flash else {}
-        files |= {"scale": "non-linear"} if shape.is_perceptual else {}
-        files |= (
-            {"multi_max_intensity": " ".join(map(str, shape.color_limits))} if shape.colors else {}
-        )
-        kernel_light.create(directory, files, shape.colors)
-        return directory
+        is_real = sysfs.is_real(light.pattern)
+        return stand_ins.light(self._directory, light.pattern, light.shape) if is_real else None
 
     def set_lux(self, lux: float) -> None:
-        sensor.set_lux(self._directory, lux)
+        stand_ins.sensor(self._directory, lux)
 
     def light_sensor(self, name: str) -> str:
         """As for a light: only this machine's own gets a stand-in."""
-        if not sysfs.is_real(name) if name.startswith("/") else "LEDD_TEST_ROOT" in os.environ:
+        if not sysfs.is_real(name) if name.startswith("/") else sysfs.ROOT:
             return name
-        if not os.path.isdir(directory := sensor.directory_of(self._directory)):
-            self.set_lux(sensor.FIRST_LUX)
-        return directory
+        return stand_ins.sensor(self._directory)
 
     def pin(self, chip: ChipConfig) -> _SimulatedPin:
         return _SimulatedPin(self.client, chip)

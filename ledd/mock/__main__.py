@@ -10,19 +10,11 @@ from contextlib import ExitStack, suppress
 from . import wire
 from .server import Server
 
-STDIN = 0
-
 
 def _remove_socket(path: str) -> None:
     with suppress(FileNotFoundError):
         if stat.S_ISSOCK(os.lstat(path).st_mode):
             os.unlink(path)
-
-
-def _remove_directory(directory: str) -> None:
-    import shutil  # slow to import, and needed only at exit
-
-    shutil.rmtree(directory, ignore_errors=True)
 
 
 def _listen(cleanup: ExitStack, path: str, kind: int) -> socket.socket:
@@ -37,13 +29,7 @@ def _listen(cleanup: ExitStack, path: str, kind: int) -> socket.socket:
     return listener
 
 
-def main(arguments: list[str]) -> int:
-    directories = [argument for argument in arguments if argument != "--owned"]
-    if len(directories) != 1 or directories[0].startswith("-"):
-        print("usage: python -m ledd.mock DIR [--owned]", file=sys.stderr)
-        return 2
-    directory = directories[0]
-
+def main(directory: str, *flags: str) -> int:
     terminated, wake_up = os.pipe2(os.O_NONBLOCK)
     signal.set_wakeup_fd(wake_up)
     signal.signal(signal.SIGTERM, lambda *_: None)
@@ -61,24 +47,18 @@ def main(arguments: list[str]) -> int:
         except OSError as error:
             print(f"cannot start a simulated board in {directory!r}: {error}", file=sys.stderr)
             return 1
-        if "--owned" in arguments:
-            cleanup.callback(_remove_directory, directory)
+        if "--owned" in flags:
+            import shutil  # slow to import, and tests do without
 
-        def read_stdin() -> None:
-            if os.read(STDIN, 4096):
-                server.watch(STDIN, read_stdin)
-            else:
-                server.stop()
+            cleanup.callback(shutil.rmtree, directory, ignore_errors=True)
 
-        server.watch(STDIN, read_stdin)
-        server.watch(terminated, server.stop)
         with suppress(BrokenPipeError):  # the parent is gone already, so stdin has ended too
             os.write(sys.stdout.fileno(), b"ready\n")
-        server.run()
+        server.run(until_readable=[sys.stdin.fileno(), terminated])
     # Python drops its handlers as it exits, and a late SIGTERM would become the exit status.
     signal.signal(signal.SIGTERM, signal.SIG_IGN)
     return 0
 
 
 if __name__ == "__main__":
-    sys.exit(main(sys.argv[1:]))
+    sys.exit(main(*sys.argv[1:]))

@@ -1,19 +1,16 @@
 """The board: which chip is where, how its adapters behave, and the calls that tests make."""
 
 import errno
-from collections import deque
+from collections import defaultdict, deque
 from collections.abc import Mapping, Sequence
 from itertools import takewhile
-from math import inf
-from typing import Any, NamedTuple
+from typing import Any
 
 from .chips.chip import Chip, Message, hex_bytes, require_known
-from .chips.ltc import LtcChip
 from .chips.ltc3207 import Ltc3207, Ltc3207Dash1
 from .chips.ltc3209 import Ltc3209Dash1, Ltc3209Dash2
 from .chips.ltc3220 import Ltc3220, Ltc3220Dash1
 from .chips.mp3313 import Mp3313
-from .chips.pump import Supply
 from .history import KEPT_ENTRIES
 from .limits import KEPT_VIOLATIONS, Wiring
 
@@ -26,68 +23,30 @@ MODELS: dict[str, type[Chip]] = {
     "ltc3220-1": Ltc3220Dash1,
     "mp3313": Mp3313,
 }
-REQUIRED_KEYS = ("name", "model", "bus", "address")
 LARGEST_ERRNO = 4095
 
 Place = tuple[str, int]  # bus, address
 
 
-def _whole(what: str, value: object, most: float = inf) -> int:
-    if not isinstance(value, int) or not 0 <= value <= most:
-        raise ValueError(f"{what} must be a whole number in 0..{most}, not {value!r}")
-    return value
-
-
-def _amount(what: str, value: object) -> float:
-    if not isinstance(value, int | float) or not value >= 0:
-        raise ValueError(f"{what} must be a number of 0 or more, not {value!r}")
-    return value
-
-
-class Definition(NamedTuple):
-    """One chip to simulate, and where it sits."""
-
-    name: str
-    model: type[Chip]
-    place: Place
-    wiring: Wiring
-
-
-def _parse_definition(entry: Mapping[str, Any]) -> Definition:
-    given = {key: value for key, value in dict(entry).items() if value is not None}
-    for key in given:
-        require_known("key", key, REQUIRED_KEYS + Wiring._fields)
-    if missing := [key for key in REQUIRED_KEYS if key not in given]:
-        raise ValueError(f"a chip needs {', '.join(missing)}")
-    name, model_name, bus, address = (given.pop(key) for key in REQUIRED_KEYS)
-    require_known("model", model_name, MODELS)
-    model = MODELS[model_name]
-    allowed = [f"{option:#04x}" for option in model.addresses]
-    require_known(f"{model_name} address", f"{_whole('address', address):#04x}", allowed)
-    wiring = Wiring(**given)
-    _amount("budget_ma", wiring.budget_ma)
-    if not _amount("rref_kohm", wiring.rref_kohm):
-        raise ValueError("rref_kohm must be above 0")
-    for output in wiring.strong_pull_down:
-        require_known("output", output, model.output_names())
-    for limits_ma in (wiring.limits_ma, wiring.flash_limits_ma):
-        if limits_ma is not None and not isinstance(limits_ma, Mapping):
-            raise ValueError(f"limits must map outputs to mA, not {limits_ma!r}")
-        for output, ma in (limits_ma or {}).items():
-            require_known("output", output, model.output_names())
-            _amount(f"the limit of output {output}", ma)
-    return Definition(str(name), model, (str(bus), address), wiring)
+def _model(name: str, address: int, wiring: Wiring) -> type[Chip]:
+    """Checks the driver's idea of the chip against ours."""
+    require_known("model", name, MODELS)
+    allowed = [f"{option:#04x}" for option in MODELS[name].addresses]
+    require_known(f"{name} address", f"{address:#04x}", allowed)
+    for outputs in (wiring.strong_pull_down, wiring.limits_ma, wiring.flash_limits_ma):
+        for output in outputs or ():
+            require_known("output", output, MODELS[name].output_names())
+    return MODELS[name]
 
 
 class Adapter:
     """A simulated I2C controller: which transfers it refuses, and how long the others take."""
 
-    def __init__(self) -> None:
-        self.batches = True
-        self.refuse_batches = 0
-        self.longest_batch = 1  # of those that `refuse_batches` spares
-        self.clock_hz = 0
-        self.stuck = False
+    batches = True  # False for one that has only SMBus
+    refuse_batches = 0  # the errno of one that claims batches, and refuses the longer ones
+    longest_batch = 1
+    clock_hz = 0  # delays each reply by its time on the wire
+    stuck = False  # holds transfers until it is False again
 
     def refusal(self, messages: Sequence[Message]) -> int:
         """The errno with which the transfer is turned down before it reaches the wire, or 0."""
@@ -113,10 +72,29 @@ class Slot:
         self.chip = chip
         self.present = True
         self.log: deque[tuple[int, Sequence[Message], int]] = deque(maxlen=KEPT_ENTRIES)
-        self.plan_failures(0, skip=0, count=0, applied=0)
+        self._error = self._skip = self._count = self._applied = 0
 
-    def plan_failures(self, error: int, skip: int, count: int, applied: int) -> None:
-        self._error, self._skip, self._count, self._applied = error, skip, count, applied
+    def fail(
+        self, now_ns: int, error: int, *, skip: int = 0, count: int = 1, applied: int = 0
+    ) -> None:
+        """After `skip` transfers, fail `count`; the first `applied` messages of each latch."""
+        if not isinstance(count, int) or count < 0:
+            raise ValueError(f"count must be a whole number from 0, not {count!r}")
+        if error not in range(bool(count), LARGEST_ERRNO + 1):
+            raise ValueError(f"errno must be a whole number in 1..{LARGEST_ERRNO}, not {error!r}")
+        self._error, self._skip, self._count, self._applied = int(error), skip, count, applied
+
+    def set_present(self, now_ns: int, present: bool) -> None:
+        """An absent chip does not answer, but its outputs carry on."""
+        self.present = present
+
+    def transfers(self, now_ns: int, since_ns: int) -> list[tuple[int, list[str], int, int]]:
+        """What was sent to the chip's address, whether or not it arrived."""
+        transfers = []
+        for time_ns, messages, error in takewhile(lambda e: e[0] >= since_ns, reversed(self.log)):
+            writes = [hex_bytes(message) for message in messages if isinstance(message, bytes)]
+            transfers.append((time_ns, writes, len(messages) - len(writes), error))
+        return transfers[::-1]
 
     def transfer(self, now_ns: int, messages: Sequence[Message], refusal: int) -> tuple[int, bytes]:
         self.chip.advance(now_ns)
@@ -146,143 +124,53 @@ class Slot:
 class Board:
     """The simulated chips and adapters. Its caller supplies the time."""
 
-    # The control calls. Each takes the time first, and returns what JSON can carry.
-    CALLS = (
-        *("define", "configure_adapter", "fail", "set_present", "power_cycle", "set_pin"),
-        *("preload", "inject_fault", "clear_fault", "currents", "history", "transfers"),
-        *("registers", "low_power", "violations", "clear_violations"),
-        *("set_supply", "pump", "take_readings"),
-    )
-
     def __init__(self) -> None:
+        self.adapters: defaultdict[str, Adapter] = defaultdict(Adapter)
         self._slots: dict[Place, Slot] = {}
-        self._adapters: dict[str, Adapter] = {}
         self._removed_chips_violations: deque[str] = deque(maxlen=KEPT_VIOLATIONS)
-
-    def adapter(self, bus: str) -> Adapter:
-        if bus not in self._adapters:
-            self._adapters[bus] = Adapter()
-        return self._adapters[bus]
 
     def transfer(
         self, now_ns: int, bus: str, address: int, messages: Sequence[Message]
     ) -> tuple[int, bytes]:
         """Carry out one transfer, and return its errno and the bytes read."""
-        refusal = self.adapter(bus).refusal(messages)
+        refusal = self.adapters[bus].refusal(messages)
         if slot := self._slots.get((bus, address)):
             return slot.transfer(now_ns, messages, refusal)
         return refusal or errno.ENXIO, b""
 
+    def control(self, name: str, now_ns: int, *arguments: Any, **keywords: Any) -> Any:
+        """Calls the board's method of this name, or else that of the named chip or its slot."""
+        target: object = self
+        if not hasattr(self, name):
+            slot, arguments = self._slot(arguments[0]), arguments[1:]
+            target = slot if hasattr(slot, name) else slot.chip
+        return getattr(target, name)(now_ns, *arguments, **keywords)
+
     def define(self, now_ns: int, chips: Sequence[Mapping[str, Any]]) -> None:
-        definitions = [_parse_definition(entry) for entry in chips]
-        names = {definition.name for definition in definitions}
-        models = {definition.place: definition.model for definition in definitions}
-        if not len(names) == len(models) == len(definitions):
-            raise ValueError(
-                "each chip needs a name of its own, and an address of its own on its bus"
-            )
+        """Puts chips beside those already there. One of that model in that place keeps its state.
+
+        Each has `name`, `model`, `bus` and `address`, and may have the fields of `Wiring`."""
+        new: dict[Place, tuple[str, type[Chip], Wiring]] = {}
+        for given in map(dict, chips):
+            name, model, bus, address = map(given.pop, ("name", "model", "bus", "address"))
+            new[bus, address] = name, _model(model, address, Wiring(**given)), Wiring(**given)
+        if len(names := {name for name, _, _ in new.values()}) < len(chips):
+            raise ValueError("each chip needs a name of its own, and an address of its own")
         for place, slot in list(self._slots.items()):
-            stays = type(slot.chip) is models[place] if place in models else slot.name not in names
-            if not stays:
+            if not (type(slot.chip) is new[place][1] if place in new else slot.name not in names):
                 self._removed_chips_violations += self._slots.pop(place).violations(now_ns)
-        for name, model, place, wiring in definitions:
-            if place in self._slots:
-                self._slots[place].name = name
-                self._slots[place].chip.rewire(now_ns, wiring)
-            else:
-                self._slots[place] = Slot(name, model(now_ns, wiring))
+        for place, (name, model, wiring) in new.items():
+            slot = self._slots.setdefault(place, Slot(name, model(now_ns, wiring)))
+            slot.name = name
+            slot.chip.rewire(now_ns, wiring)
 
-    def configure_adapter(
-        self,
-        now_ns: int,
-        bus: str,
-        batches: bool | None = None,
-        refuse_batches: int | None = None,
-        clock_hz: int | None = None,
-        stuck: bool | None = None,
-        longest_batch: int | None = None,
-    ) -> None:
-        _whole("longest_batch", longest_batch or 0)
-        _whole("refuse_batches", refuse_batches or 0, LARGEST_ERRNO)
-        _whole("clock_hz", clock_hz or 0)
-        adapter = self.adapter(str(bus))
-        if batches is not None:
-            adapter.batches = bool(batches)
-        if refuse_batches is not None:
-            adapter.refuse_batches = refuse_batches or 0
-        if clock_hz is not None:
-            adapter.clock_hz = clock_hz or 0
-        if longest_batch is not None:
-            adapter.longest_batch = longest_batch
-        if stuck is not None:
-            adapter.stuck = bool(stuck)
-
-    def fail(
-        self, now_ns: int, chip: str, error: int, skip: int = 0, count: int = 1, applied: int = 0
-    ) -> None:
-        if not _whole("errno", error, LARGEST_ERRNO) and count:
-            raise ValueError("errno must be above 0")
-        self._slot(chip).plan_failures(
-            error, _whole("skip", skip), _whole("count", count), _whole("applied", applied)
-        )
-
-    def set_present(self, now_ns: int, chip: str, present: bool) -> None:
-        self._slot(chip).present = bool(present)
-
-    def power_cycle(self, now_ns: int, chip: str) -> None:
-        self._slot(chip).chip.power_cycle(now_ns)
-
-    def set_pin(self, now_ns: int, chip: str, pin: str, level: float) -> None:
-        self._slot(chip).chip.set_pin(now_ns, pin, _amount("level", level))
-
-    def set_supply(
-        self, now_ns: int, chip: str, battery_volts: float, forward_volts: float
-    ) -> None:
-        supply = Supply(
-            _amount("battery_volts", battery_volts), _amount("forward_volts", forward_volts)
-        )
-        self._ltc(chip).set_supply(now_ns, supply)
-
-    def pump(self, now_ns: int, chip: str) -> tuple[float, bool]:
-        return self._ltc(chip).pump(now_ns)
-
-    def take_readings(self, now_ns: int, chip: str, readings: Sequence[str]) -> None:
-        self._slot(chip).chip.take_readings(now_ns, readings)
-
-    def preload(self, now_ns: int, chip: str, values: Sequence[tuple[int, int]]) -> None:
-        self._slot(chip).chip.preload(now_ns, {_whole("register", r): v for r, v in values})
-
-    def inject_fault(self, now_ns: int, chip: str, fault: str, lasting: bool = False) -> None:
-        self._slot(chip).chip.inject_fault(now_ns, fault, lasting)
-
-    def clear_fault(self, now_ns: int, chip: str, fault: str) -> None:
-        self._slot(chip).chip.clear_fault(now_ns, fault)
-
-    def currents(self, now_ns: int, chip: str) -> dict[str, float]:
-        return self._slot(chip).chip.currents(now_ns)
-
-    def history(
-        self, now_ns: int, chip: str, output: str, since_ns: int = 0
-    ) -> list[tuple[int, float]]:
-        return self._slot(chip).chip.history(now_ns, output, since_ns)
-
-    def transfers(
-        self, now_ns: int, chip: str, since_ns: int = 0
-    ) -> list[tuple[int, list[str], int, int]]:
-        recent = takewhile(lambda entry: entry[0] >= since_ns, reversed(self._slot(chip).log))
-        transfers = []
-        for time_ns, messages, error in recent:
-            writes = [hex_bytes(message) for message in messages if isinstance(message, bytes)]
-            transfers.append((time_ns, writes, len(messages) - len(writes), error))
-        return transfers[::-1]
-
-    def registers(self, now_ns: int, chip: str) -> list[tuple[int, int]]:
-        return list(self._slot(chip).chip.registers(now_ns).items())
-
-    def low_power(self, now_ns: int, chip: str) -> bool:
-        return self._slot(chip).chip.low_power(now_ns)
+    def configure_adapter(self, now_ns: int, bus: str, **settings: int) -> None:
+        for name, value in settings.items():
+            require_known("setting", name, vars(Adapter))
+            setattr(self.adapters[bus], name, value)
 
     def violations(self, now_ns: int, chip: str | None = None) -> list[str]:
+        """The first violation of each kind, on one chip or on all."""
         if chip is not None:
             return self._slot(chip).violations(now_ns)
         current = [text for slot in self._slots.values() for text in slot.violations(now_ns)]
@@ -292,11 +180,6 @@ class Board:
         self._removed_chips_violations.clear()
         for slot in self._slots.values():
             slot.chip.clear_violations(now_ns)
-
-    def _ltc(self, name: str) -> LtcChip:
-        if not isinstance(chip := self._slot(name).chip, LtcChip):
-            raise ValueError(f"chip {name} has no charge pump")
-        return chip
 
     def _slot(self, name: str) -> Slot:
         by_name = {slot.name: slot for slot in self._slots.values()}

@@ -34,7 +34,7 @@ class Ratings(NamedTuple):
 
 
 class Wiring(NamedTuple):
-    """What the board adds to the datasheet."""
+    """What the board adds to the datasheet. An output that `limits_ma` lacks must stay dark."""
 
     rref_kohm: float = 24.3
     limits_ma: Mapping[str, float] | None = None

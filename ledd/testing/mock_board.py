@@ -2,13 +2,12 @@
 
 import errno
 import os
-import tempfile
 import time
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Self
 
-from ..mock import client, kernel_light, sensor
+from ..mock import client, stand_ins
 from . import processes
 
 _POLL_S = 0.005
@@ -22,22 +21,11 @@ class MockBoard:
     def __init__(self, board: str | os.PathLike[str] | None = None) -> None:
         """`board` is a board file's text, or a Path to one; None is the demo board."""
         with ExitStack() as stack:
-            directory = stack.enter_context(tempfile.TemporaryDirectory(prefix="ledd-"))
-            bus, self.bus_address = processes.start_bus(directory)
-            stack.callback(processes.stop, bus)
-            stack.enter_context(processes.ended_with_us(bus))  # the daemon ends with its bus
+            self._bus = processes.PrivateBus(stack)
+            self.bus_address, directory = self._bus.address, self._bus.directory
             stack.callback(client.stop_board, client.start_board(directory))
             self._board = stack.enter_context(client.BoardClient(directory))
-
-            arguments = ["--session", "--mock", "--mock-dir", directory]
-            if isinstance(board, str):
-                Path(directory, "board.toml").write_text(board, encoding="utf-8")
-                board = Path(directory, "board.toml")
-            if board is not None:
-                arguments += ["--config", os.fspath(board)]
-            self._log_path = Path(directory, "ledd.log")
-            daemon = processes.start_daemon(arguments, self.environment, str(self._log_path))
-            stack.callback(processes.stop, daemon)
+            self._bus.run_daemon(board, "--mock", "--mock-dir", directory)
             self._stack = stack.pop_all()
 
     def __enter__(self) -> Self:
@@ -56,7 +44,7 @@ class MockBoard:
 
     def kernel_light(self, pattern: str) -> Path:
         """The directory of plain files that stands in for a light under /sys."""
-        directory = Path(kernel_light.directory_of(str(self._log_path.parent), pattern))
+        directory = Path(stand_ins.light_directory(self._bus.directory, pattern))
         if not directory.is_dir():
             raise ValueError(f"the board file has no light {pattern!r} under /sys")
         return directory
@@ -98,10 +86,10 @@ class MockBoard:
         self._board.power_cycle(chip)
 
     def set_lux(self, lux: float) -> None:
-        sensor.set_lux(str(self._log_path.parent), lux)
+        stand_ins.sensor(self._bus.directory, lux)
 
     def violations(self) -> list[str]:
-        return self._board.violations()
+        return list(self._board.violations())
 
     def log(self) -> str:
-        return self._log_path.read_text(encoding="utf-8", errors="replace")
+        return self._bus.log_path.read_text(encoding="utf-8", errors="replace")

@@ -5,9 +5,11 @@ import select
 import socket
 import subprocess
 import sys
+import tempfile
 import time
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
 from xml.sax.saxutils import escape
 
 _START_TIMEOUT_S = 60
@@ -44,7 +46,7 @@ def stop(process: "subprocess.Popen[bytes]") -> int:
 
 
 @contextmanager
-def ended_with_us(process: "subprocess.Popen[bytes]") -> Iterator[None]:
+def _ended_with_us(process: "subprocess.Popen[bytes]") -> Iterator[None]:
     """Ends the process if this one is killed meanwhile, which closes the pipe with no line."""
     command = ["/bin/sh", "-c", 'read -r line || kill "$0"', str(process.pid)]
     with subprocess.Popen(command, stdin=subprocess.PIPE, start_new_session=True) as guard:
@@ -103,3 +105,24 @@ def start_daemon(
     status = stop(process)
     with open(log_path, encoding="utf-8", errors="replace") as text:
         raise StartError(f"ledd did not start (exit status {status}):\n{text.read()}")
+
+
+class PrivateBus:
+    """A bus and a directory that last as long as `stack`, and a daemon that ends with them."""
+
+    def __init__(self, stack: ExitStack) -> None:
+        self._stack = stack
+        self.directory = stack.enter_context(tempfile.TemporaryDirectory(prefix="ledd-"))
+        self.log_path = Path(self.directory, "ledd.log")
+        bus, self.address = start_bus(self.directory)
+        stack.callback(stop, bus)
+        stack.enter_context(_ended_with_us(bus))
+
+    def run_daemon(self, board: str | os.PathLike[str] | None, *flags: str) -> None:
+        """`board` is a board file's text, or a Path to one."""
+        if isinstance(text := board, str):
+            (board := Path(self.directory, "board.toml")).write_text(text, encoding="utf-8")
+        config = [] if board is None else ["--config", os.fspath(board)]
+        arguments = ["--session", *flags, *config]
+        daemon = start_daemon(arguments, bus_environment(self.address), str(self.log_path))
+        self._stack.callback(stop, daemon)

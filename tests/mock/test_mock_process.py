@@ -1,6 +1,7 @@
 """The board as a process: its sockets, its controls and its life."""
 
 import errno
+import marshal
 import os
 import select
 import signal
@@ -150,7 +151,7 @@ def test_controls_reach_the_chip(board, connect):
         ("define", [[{**KEYS, "model": "ltc1"}]], "allowed: ltc3207, "),
         ("define", [[{**KEYS, "address": 0x1D}]], "allowed: 0x1c"),
         ("define", [[{**KEYS, "limits_ma": {"cam": 1}}]], "unknown output 'cam'"),
-        ("define", [[{**KEYS, "limit": 1}]], "unknown key 'limit'"),
+        ("define", [[{**KEYS, "limit": 1}]], "'limit'"),
         ("define", [[{**KEYS, "name": "a"}, {**KEYS, "name": "b"}]], "of its own"),
     ],
 )
@@ -206,10 +207,9 @@ def test_a_client_that_does_not_read_its_long_answer_delays_nobody(board, connec
     board.preload("keys", {1: 0x7F})
     with socket.socket(socket.AF_UNIX) as idler:
         idler.connect(f"{directory}/control")
-        idler.sendall(b'not json\n["history", %d, "keys", "1"]\n' % (time.monotonic_ns() + 10**14))
-        with idler.makefile("rb") as answers:
-            assert b"error" in answers.readline()
-            assert answers.read(10) == b'{"result":'
+        call = "history", time.monotonic_ns() + 10**14, ("keys", "1"), {}
+        idler.sendall(marshal.dumps(call))
+        assert idler.recv(1)
         assert transfer(connect("2"), 0x36, b"\x00", 1) == b"\x01"
     assert len(board.history("keys", "1")) >= 50_000
 

@@ -3,9 +3,11 @@
 import os
 import sys
 import tomllib
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager
+from functools import partial
 from pathlib import Path
+from typing import TypeVar
 
 from ...testing import MockBoard
 from ...testing.processes import StartError
@@ -13,29 +15,38 @@ from ...text import printable
 from ..child_process import run_program, uninterrupted
 from ..detect.board_text import board_text
 from ..detect.survey import survey
-from ..detect.trial import daemon_on
+from ..detect.trial import start_on
 from ..errors import CommandError, UsageError
 from ..input.board_file import read_board
 from ..input.syntax import Arguments
+
+T = TypeVar("T")
+
+
+@contextmanager
+def _running(start: Callable[[ExitStack], T]) -> Iterator[T]:
+    """No signal leaves it half started or half stopped."""
+    stack = ExitStack()
+    try:
+        with uninterrupted():
+            started = start(stack)
+        yield started
+    except StartError as error:
+        raise CommandError(str(error).rstrip()) from None
+    finally:
+        with uninterrupted():
+            stack.close()
 
 
 @contextmanager
 def simulated_board(path: str | None = None) -> Iterator[MockBoard]:
     """Fails at its end if the chips were driven against their datasheets."""
-    board = None
-    try:
-        with uninterrupted():
-            board = MockBoard(None if path is None else Path(path).absolute())
+    file = None if path is None else Path(path).absolute()
+    with _running(lambda stack: stack.enter_context(MockBoard(file))) as board:
         yield board
         if violations := board.violations():
             lines = ["the simulated chips were mistreated:", *map(printable, violations)]
             raise CommandError("\n".join(lines))
-    except StartError as error:
-        raise CommandError(str(error).rstrip()) from None
-    finally:
-        with uninterrupted():
-            if board:
-                board.close()
 
 
 def _search_path() -> str:
@@ -58,7 +69,7 @@ def _on_own_lights(arguments: Arguments) -> int:
     if not (lights := [light for light in found if not light.objection]):
         raise CommandError("no light is free to try: `leddctl init --detect` says why")
     text = board_text(found)
-    with daemon_on(lights, text) as buses:
+    with _running(partial(start_on, lights, text)) as buses:
         names = ", ".join(tomllib.loads(text)["groups"])
         return _run(arguments, buses, f"this machine's own lights: {names}")
 

@@ -112,7 +112,7 @@ class Chip(ABC):
         self._reset()
         self._excuse()
 
-    def take_readings(self, now_ns: int, readings: Collection[str]) -> None:
+    def take_readings(self, now_ns: int, *readings: str) -> None:
         """Powers up again, as a chip that behaves in these ways."""
         for reading in readings:
             require_known("reading", reading, self.other_readings)

@@ -24,9 +24,10 @@ class LtcChip(Chip):
         self._pump = Pump(self.pump_ratings)
         super().__init__(now_ns, wiring)
 
-    def set_supply(self, now_ns: int, supply: Supply) -> None:
+    def set_supply(self, now_ns: int, battery_volts: float, forward_volts: float) -> None:
+        """From now on its currents depend on its charge pump."""
         self.advance(now_ns)
-        self._pump.supply = supply
+        self._pump.supply = Supply(battery_volts, forward_volts)
         self._excuse()
 
     def pump(self, now_ns: int) -> tuple[float, bool]:
