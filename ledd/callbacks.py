@@ -4,17 +4,18 @@ These are callbacks and not coroutines, because a task for each call would cost 
 the event loop before each write and each reply."""
 
 import asyncio
-import logging
 from collections.abc import Awaitable, Callable
 from typing import Generic, ParamSpec
 
 from .errors import CallError
+from .log import log
 
-log = logging.getLogger("ledd")
 P = ParamSpec("P")
 # Called once the devices have taken a change, with None, or with why they have not. It is never
 # called before the function that was given it has returned.
 Done = Callable[[CallError | None], None]
+# Is handed the taking of each batch of reports, so that it knows when one ends.
+RunBatch = Callable[[Callable[[], None]], None]
 
 
 def ignore_outcome(error: CallError | None) -> None:
@@ -73,3 +74,26 @@ class Event(Generic[P]):
                 listener(*args, **kwargs)
             except Exception:
                 log.exception("internal error in a listener")
+
+
+class Timer:
+    """One call that may be due. Setting it again moves it."""
+
+    def __init__(self, work: Callable[..., object]) -> None:
+        self._work = work
+        self._handle: asyncio.TimerHandle | None = None
+        self.is_set = False
+
+    def set(self, wait_s: float, *arguments: object) -> None:
+        self.cancel()
+        self._handle = asyncio.get_running_loop().call_later(wait_s, self._run, arguments)
+        self.is_set = True
+
+    def cancel(self) -> None:
+        if self.is_set and self._handle:
+            self._handle.cancel()
+        self.is_set = False
+
+    def _run(self, arguments: tuple[object, ...]) -> None:
+        self.is_set = False
+        self._work(*arguments)

@@ -2,10 +2,10 @@
 
 import asyncio
 import contextlib
-import logging
 import signal
+from argparse import Namespace
 from collections.abc import Coroutine
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
 from . import names
 from .bridge.devices import KernelDevices
@@ -14,14 +14,14 @@ from .callbacks import Done, ignore_outcome, log_failure
 from .caller import AMBIENT, KERNEL
 from .config.buses import adapter_paths
 from .config.load import BoardError, load_board
-from .config.model import BoardConfig, ChipConfig
-from .engine.adapter import AdapterBusyError, Device
-from .engine.pins import GpioPin, Pin
-from .engine.pool import AdapterPool
+from .config.model import BoardConfig
+from .engine.adapter import Adapter, AdapterBusyError
+from .engine.pins import GpioPin
 from .errors import CallError, Failed, InvalidConfig
 from .hardware.i2c.rack import Rack
 from .lights.board import Board
 from .lights.group import Group
+from .log import log
 from .service.manager import manager_interface
 from .service.objects import publish
 from .state.notes import Notes
@@ -37,50 +37,27 @@ if TYPE_CHECKING:
     from .simulation import Simulation
     from .state.saving import Saver
 
-log = logging.getLogger("ledd")
 _DO_NOT_QUEUE, _PRIMARY_OWNER = 4, 1
 _MAX_ERRORS_IN_REPLY = 20
-
-
-class Settings(NamedTuple):
-    """The daemon's command line."""
-
-    config_path: str
-    session: bool
-    mock: bool
-    mock_directory: str | None
-    state_directory: str | None
-    trace: bool
-    polkit: bool
 
 
 class StartError(Exception):
     pass
 
 
-def _real_device(bus: str) -> Device:
-    from .engine.i2c_dev import I2cDevice
-
-    return I2cDevice(bus, adapter_paths)
-
-
-def _real_pin(chip: ChipConfig) -> Pin:
-    return GpioPin(chip.gpio or "")
-
-
 class Daemon:
     """One run of ledd. It takes its bus name last, once the chips show their levels."""
 
-    def __init__(self, settings: Settings, connection: Connection, simulation: "Simulation | None"):
+    def __init__(
+        self, settings: Namespace, connection: Connection, simulation: "Simulation | None"
+    ):
         self._settings = settings
         self._connection = connection
         self._simulation = simulation
-        new_device = simulation.device if simulation else _real_device
-        pool = AdapterPool(new_device, connection.stream.in_one_write, traces=settings.trace)
         self._board = Board()
-        self._notes = notes = Notes(settings.mock_directory, settings.state_directory)
-        open_pin = simulation.pin if simulation else _real_pin
-        self._rack = Rack(pool, open_pin, self._board.events, notes)
+        self._notes = notes = Notes(settings.mock_dir, settings.state_dir)
+        open_pin = simulation.pin if simulation else lambda chip: GpioPin(chip.gpio or "")
+        self._rack = Rack(self._new_adapter, open_pin, self._board.events, notes)
         self._rest = Rest(self._board, self._rack)
         self._power_watch = PowerWatch(self._rest)
         self._notifier = Notifier(self._board, self._rack)
@@ -99,11 +76,11 @@ class Daemon:
         task.add_done_callback(self._tasks.discard)
 
     def _keep_saved_levels(self) -> dict[str, Light]:
-        if not self._settings.state_directory:
+        if not self._settings.state_dir:
             return {}
         from .state.saving import Saver
 
-        file = StateFile(self._settings.state_directory)
+        file = StateFile(self._settings.state_dir)
         self._saver = saver = Saver(file, file.load())
 
         def save(group: Group) -> None:
@@ -114,6 +91,14 @@ class Daemon:
 
         self._board.events.group_changed.connect(save)
         return saver.lights
+
+    def _new_adapter(self, bus: str) -> Adapter:
+        run_batch, traces = self._connection.stream.in_one_write, self._settings.trace
+        if self._simulation:
+            return Adapter(self._simulation.device(bus), run_batch, traces=traces)
+        from .engine.i2c_dev import I2cDevice
+
+        return Adapter(I2cDevice(bus, adapter_paths), run_batch, traces=traces)
 
     def _new_kernel_lights(self) -> "KernelLights":
         from .hardware.kernel.lights import KernelLights
@@ -141,7 +126,7 @@ class Daemon:
 
             extras.append(mock_interface(self._simulation.client, self._simulation.set_lux))
         manager = manager_interface(self.reload)
-        session, polkit = self._settings.session, self._settings.polkit
+        session, polkit = self._settings.session, not self._settings.no_polkit
         publish(self._connection, self._board, manager, extras, session=session, polkit=polkit)
         [result] = await self._connection.call_bus(
             "RequestName", "su", names.BUS_NAME, _DO_NOT_QUEUE
@@ -213,7 +198,7 @@ class Daemon:
 
     async def _try_reload(self) -> CallError | None:
         try:
-            config = load_board(self._settings.config_path, simulated=self._settings.mock)
+            config = load_board(self._settings.config, simulated=self._settings.mock)
             if self._simulation:
                 self._simulation.wire(config, replacing=self._board.config)
             await self._configurer.configure(config)
@@ -228,7 +213,7 @@ class Daemon:
         return None
 
 
-async def serve(settings: Settings, config: BoardConfig) -> int:
+async def serve(settings: Namespace, config: BoardConfig) -> int:
     loop = asyncio.get_running_loop()
     stop: asyncio.Future[None] = loop.create_future()
     hangups = asyncio.Event()
@@ -248,7 +233,7 @@ async def serve(settings: Settings, config: BoardConfig) -> int:
             if settings.mock:
                 from .simulation import Simulation
 
-                simulation = Simulation(settings.mock_directory)
+                simulation = Simulation(settings.mock_dir)
                 stack.callback(simulation.close)
             return await Daemon(settings, connection, simulation).run(config, stop, hangups)
         except (BusError, StartError, OSError) as error:

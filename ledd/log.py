@@ -1,8 +1,10 @@
-"""Log lines on standard error, with their priorities where that is the journal."""
+"""The daemon's log: lines on standard error, with their priorities where that is the journal."""
 
 import logging
 import os
 import sys
+
+log = logging.getLogger("ledd")
 
 _SYSLOG_PRIORITIES = {"CRITICAL": 2, "ERROR": 3, "WARNING": 4, "INFO": 6, "DEBUG": 7}
 
@@ -34,6 +36,5 @@ def set_up_logging() -> logging.Logger:
     handler = logging.StreamHandler()
     handler.setFormatter(_Formatter())
     logging.getLogger().addHandler(handler)
-    log = logging.getLogger("ledd")
     log.setLevel(logging.INFO)
     return log

@@ -31,23 +31,21 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
-def _state_directory(arguments: argparse.Namespace) -> str | None:
-    # A simulation must not overwrite the real board's levels unless it is told where to save.
-    inherited = "" if arguments.mock else os.environ.get("STATE_DIRECTORY", "").split(":")[0]
-    return arguments.state_dir or inherited or None
-
-
 def main() -> int:
     arguments = _parser().parse_args()
     mock = arguments.mock = arguments.mock or bool(arguments.mock_dir)
-    path = arguments.config if arguments.config is not None else DEMO_PATH if mock else DEFAULT_PATH
+    if (path := arguments.config) is None:
+        path = arguments.config = DEMO_PATH if mock else DEFAULT_PATH
+    # A simulation must not overwrite the real board's levels unless it is told where to save.
+    if not (mock or arguments.state_dir):
+        arguments.state_dir = os.environ.get("STATE_DIRECTORY", "").split(":")[0]
     if arguments.safe_off:
         if os.environ.get("SERVICE_RESULT") == "success":
             return 0
         from .safe_off import safe_off
         from .state.notes import Notes
 
-        notes = Notes(arguments.mock_dir, _state_directory(arguments))
+        notes = Notes(arguments.mock_dir, arguments.state_dir)
         return safe_off(path, notes, simulated=mock, mock_directory=arguments.mock_dir)
     try:
         config = load_board(path, simulated=mock)
@@ -55,7 +53,7 @@ def main() -> int:
         if arguments.check:
             print(error, file=sys.stderr)
         else:
-            from .system.logs import set_up_logging
+            from .log import set_up_logging
 
             set_up_logging().error("%s", error)
         return 2
@@ -70,19 +68,12 @@ def main() -> int:
 
     # These wait while the event loop is not there to take them, before it starts and after.
     signal.pthread_sigmask(signal.SIG_BLOCK, (signal.SIGTERM, signal.SIGINT, signal.SIGHUP))
+    # asyncio does without it, and OpenSSL would be a sixth of our memory.
+    sys.modules.setdefault("ssl", None)  # type: ignore[arg-type]
     import asyncio
 
-    from .daemon import Settings, serve
-    from .system.logs import set_up_logging
+    from .daemon import serve
+    from .log import set_up_logging
 
     set_up_logging()
-    settings = Settings(
-        path,
-        arguments.session,
-        mock,
-        arguments.mock_dir,
-        _state_directory(arguments),
-        arguments.trace,
-        not arguments.no_polkit,
-    )
-    return asyncio.run(serve(settings, config))
+    return asyncio.run(serve(arguments, config))

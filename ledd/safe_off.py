@@ -1,6 +1,7 @@
 """`ledd --safe-off`: puts right what a crash left behind, with no event loop, bus or engine."""
 
 import errno
+import os
 import time
 from collections.abc import Callable
 from contextlib import ExitStack
@@ -9,9 +10,8 @@ from functools import partial
 from .config.buses import adapter_paths
 from .config.load import BoardError, load_board
 from .config.model import ChipConfig
-from .state.guard_note import says_off
 from .state.loans import give_all_back
-from .state.notes import Notes
+from .state.notes import Notes, guard_note_path
 from .text import printable
 
 _TRIES = 8
@@ -63,6 +63,10 @@ def _end_flash(chip: ChipConfig, transfer: Transfer) -> None:
         transfer(message, False)
 
 
+def _guard_says_off(chip: ChipConfig) -> bool:
+    return os.path.isfile(path := guard_note_path(chip.name)) and os.path.getsize(path) > 0
+
+
 def _chips(path: str, *, simulated: bool) -> tuple[list[ChipConfig], list[ChipConfig], list[str]]:
     """Every chip, those that may be flashing, and the board file's errors."""
     try:
@@ -77,7 +81,7 @@ def _chips(path: str, *, simulated: bool) -> tuple[list[ChipConfig], list[ChipCo
 def safe_off(path: str, notes: Notes, *, simulated: bool, mock_directory: str | None) -> int:
     chips, flashing, file_errors = _chips(path, simulated=simulated)
     # Unlike a guard, we cannot keep the other LEDs of an LTC3209 lit.
-    flashing = [chip for chip in flashing if not says_off(chip.name)]
+    flashing = [chip for chip in flashing if not _guard_says_off(chip)]
     pump_messages = {chip.name: notes.read(f"pump-{chip.name}") for chip in chips}
     chips = [chip for chip in chips if chip in flashing or pump_messages[chip.name]]
     if simulated and not mock_directory:
@@ -105,7 +109,7 @@ def safe_off(path: str, notes: Notes, *, simulated: bool, mock_directory: str | 
         if not (left := [chip for chip in left if chip.name in failures]):
             break
     if errors := file_errors + list(failures.values()) + (kept := give_all_back(notes)):
-        from .system.logs import set_up_logging  # slow to import, so only after the flashes
+        from .log import set_up_logging  # slow to import, so only after the flashes
 
         set_up_logging().error("%s", "\n".join(errors))
     return 2 if file_errors else 1 if failures or kept else 0

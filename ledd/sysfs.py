@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from .text import printable
 
+ROOT = os.environ.get("LEDD_TEST_ROOT", "")  # lets tests bring a /sys and /dev of their own
 NO_TRIGGER = "none"
 _MAX_COLORS = 16
 _MAX_BRIGHTNESS = 2**31 - 1

@@ -253,8 +253,6 @@ int ledd_light_look(struct ledd_light *light);
 void ledd_light_report(struct ledd_light *light, struct ledd_light_report *report, bool takes);
 /* Waits for a write that is under way. */
 void ledd_light_free(struct ledd_light *light);
-/* Adds the file, if it is there, to an inotify descriptor, or to a new one for -1. */
-int ledd_watch_writes(int inotify_fd, const char *path);
 
 /* ---- The same arithmetic, with no chip. ---- */
 
@@ -271,7 +269,7 @@ int ledd_preview(const struct ledd_channel_spec *spec, uint32_t first_code,
                  const struct ledd_change *change, int64_t until_ns, struct ledd_sample *samples,
                  size_t capacity);
 
-/* An inotify descriptor that becomes readable when the device node may have gone. */
-int ledd_watch_device(const char *path);
+/* Adds the file, if it is there, to an inotify descriptor, or to a new one for -1. */
+int ledd_watch(int inotify_fd, const char *path, uint32_t mask);
 
 #endif

@@ -2,7 +2,6 @@
 
 import asyncio
 import glob
-import logging
 import os
 import threading
 from abc import ABC, abstractmethod
@@ -10,11 +9,11 @@ from collections.abc import Callable
 from contextlib import suppress
 
 from .. import sysfs
-from ..callbacks import contained
+from ..callbacks import Timer, contained
+from ..log import log
 from ..text import printable
 from .rule import PERIOD_S
 
-log = logging.getLogger("ledd")
 _MAX_LUX = 1e6  # eight times the sun's
 _HEALTHY_READINGS = 20  # after which a new failure is worth a new warning
 _LATE_S = 3.0
@@ -30,7 +29,7 @@ class Sensor(ABC):
         self.lux: float | None = None  # the last good reading
         self._listeners: list[Listener] = []
         self._loop = asyncio.get_running_loop()
-        self._timer: asyncio.TimerHandle | None = None
+        self._timer = Timer(self._tick)
         self._next_s = 0.0
         self._good_readings = _HEALTHY_READINGS
 
@@ -39,16 +38,15 @@ class Sensor(ABC):
         self._listeners = others + [listener] * listens
         if listens:
             self._plan()
-        elif not others and self._timer:
+        elif not others:
             self._timer.cancel()
-            self._timer = None
 
     def _plan(self) -> None:
-        if self._listeners and not self._timer:
-            self._timer = self._loop.call_at(max(self._next_s, self._loop.time()), self._tick)
+        if self._listeners and not self._timer.is_set:
+            self._timer.set(self._next_s - self._loop.time())
 
     def _tick(self) -> None:
-        self._timer, self._next_s = None, self._loop.time() + PERIOD_S
+        self._next_s = self._loop.time() + PERIOD_S
         self._read()
 
     @abstractmethod
@@ -72,8 +70,7 @@ class Sensor(ABC):
 
 
 def _directory(name: str) -> str:
-    # The variable lets tests bring a /sys of their own.
-    every = f"{os.environ.get('LEDD_TEST_ROOT', '')}/sys/bus/iio/devices/*"
+    every = f"{sysfs.ROOT}/sys/bus/iio/devices/*"
     if name.startswith("/"):
         found = [name] if os.path.isdir(name) else glob.glob(name)
     else:

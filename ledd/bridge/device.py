@@ -1,17 +1,16 @@
 """One LED or backlight of the kernel, through the bridge module or through uleds."""
 
-import asyncio
 import contextlib
 import errno
-import logging
 import os
 import struct
 from abc import ABC, abstractmethod
 from typing import NamedTuple
 
-log = logging.getLogger("ledd")
-# The variable lets tests bring a /sys and /dev of their own.
-ROOT = os.environ.get("LEDD_TEST_ROOT", "")
+from ..callbacks import Timer
+from ..log import log
+from ..sysfs import ROOT
+
 _BRIDGE, _ULEDS = f"{ROOT}/dev/ledd-bridge", f"{ROOT}/dev/uleds"
 NODES = _BRIDGE, _ULEDS
 
@@ -112,7 +111,7 @@ class UledsDevice(Device):
         self._echo = 0 if is_new else None  # a new LED reads 0 although nobody set it
         self._unreported: int | None = None
         self._retry_delays_s = iter(_RETRY_DELAYS_S)
-        self._retry_timer: asyncio.TimerHandle | None = None
+        self._retry_timer = Timer(self._write)
         if not is_new:
             with contextlib.suppress(OSError), open(self._path, "rb") as file:
                 self.level = int(file.read())
@@ -126,11 +125,10 @@ class UledsDevice(Device):
 
     def report(self, level: int, is_on: bool, actual_level: int) -> None:
         self._unreported = None if level == self.level else level
-        if not self._retry_timer:
+        if not self._retry_timer.is_set:
             self._write()
 
     def _write(self) -> None:
-        self._retry_timer = None
         if self._unreported is None or not self._is_writable:
             return
         try:
@@ -138,7 +136,7 @@ class UledsDevice(Device):
                 file.write(b"%d" % self._unreported)
         except OSError as error:
             if delay_s := next(self._retry_delays_s, None):
-                self._retry_timer = asyncio.get_running_loop().call_later(delay_s, self._write)
+                self._retry_timer.set(delay_s)
             else:
                 self._is_writable = False
                 message = "the kernel will not see levels set over D-Bus: %s: %s"
@@ -148,8 +146,7 @@ class UledsDevice(Device):
         self._unreported = None
 
     def close(self) -> None:
-        if self._retry_timer:
-            self._retry_timer.cancel()
+        self._retry_timer.cancel()
         super().close()
 
 

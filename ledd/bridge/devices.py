@@ -1,24 +1,21 @@
 """Keeps the kernel's devices in step with the board file."""
 
 import asyncio
-import contextlib
-import logging
 import os
 from collections.abc import Callable, Iterator
 from functools import partial
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
+from ..callbacks import Timer
 from ..config.model import KernelDevice
+from ..engine.file_watch import ATTRIBUTES, CREATED, MOVED_IN, FileWatch
 from ..lights.board import Board
 from ..lights.group import Group
+from ..log import log
 from . import store
 from .device import NODES, Device, Identity, register
 from .links import ColorLink, LevelLink
 
-if TYPE_CHECKING:
-    from .node_watch import NodeWatch
-
-log = logging.getLogger("ledd")
 _COLOR_MAX = 255
 _COLOR_KEYS = "kernel_rgb", "kernel_multicolor"
 _RELEASE_DELAYS_S = (0.01, 0.05, 0.1, 0.2, 0.5, 1, 2, 5)
@@ -53,8 +50,8 @@ class KernelDevices:
         self._level_links: dict[str, list[LevelLink]] = {}
         self._color_links: dict[str, ColorLink] = {}
         self._release_delays_s: Iterator[float] = iter(())
-        self._timer: asyncio.TimerHandle | None = None
-        self._watch: NodeWatch | None = None
+        self._timer = Timer(lambda work: work())
+        self._watch: FileWatch | None = None
         self._problems: list[str] = []
         self._logged: list[str] = []
         self._is_closed = False
@@ -107,17 +104,17 @@ class KernelDevices:
         take_request()  # what was asked while ledd was away
 
     def _register_missing(self) -> None:
-        if self._timer:
-            self._timer.cancel()
+        self._timer.cancel()
         missing = {i: use for i, use in self._wanted().items() if i not in self._devices}
         # systemd takes a moment to let go of a device whose successor needs its name.
         in_the_way = any(i.name in self._released and os.path.exists(i.path) for i in missing)
         if in_the_way and (delay_s := next(self._release_delays_s, None)):
-            self._timer = self._loop.call_later(delay_s, self._register_missing)
+            self._timer.set(delay_s, self._register_missing)
             return
         self._released.clear()
-        if missing:
-            self._watch_nodes()  # first, so that no node can slip in between
+        if missing and not self._watch:  # first, so that no node can slip in between
+            mask = ATTRIBUTES | MOVED_IN | CREATED
+            self._watch = FileWatch([os.path.dirname(NODES[0])], mask, self._node_changed)
         failed: dict[tuple[str, str | None], dict[str, None]] = {}
         for identity, use in missing.items():
             level = 0 if use.is_color else use.group.confirmed.level
@@ -136,7 +133,7 @@ class KernelDevices:
         if not failed:
             self._stop_watching()
         if self._problems != self._logged:
-            self._timer = self._loop.call_later(_UDEV_GRACE_S * bool(failed), self._log_problems)
+            self._timer.set(_UDEV_GRACE_S * bool(failed), self._log_problems)
 
     def _log_problems(self) -> None:
         for problem in self._problems:
@@ -146,13 +143,9 @@ class KernelDevices:
             log.info("no kernel device is missing any more")
         self._logged = self._problems
 
-    def _watch_nodes(self) -> None:
-        # With the bridge open there is nothing to wait for, and no need to load ctypes.
-        if not self._watch and not os.access(NODES[0], os.W_OK):
-            from .node_watch import NodeWatch
-
-            with contextlib.suppress(OSError):  # a reload still tries again
-                self._watch = NodeWatch(NODES, self._register_missing)
+    def _node_changed(self, events: bytes) -> None:
+        if any(os.fsencode(os.path.basename(node)) in events for node in NODES):
+            self._register_missing()
 
     def _stop_watching(self) -> None:
         if self._watch:
@@ -164,8 +157,7 @@ class KernelDevices:
         self._is_closed = True
         self._level_links = {}
         self._stop_watching()
-        if self._timer:
-            self._timer.cancel()
+        self._timer.cancel()
         for device in self._devices.values():
             self._loop.remove_reader(device.fd)
             device.close()

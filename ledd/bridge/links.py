@@ -1,6 +1,5 @@
 """What a kernel device does to its group, and what it hears back."""
 
-import logging
 import time
 from functools import partial
 
@@ -14,9 +13,9 @@ from ..lights.calls import effects, levels
 from ..lights.calls.call import Call
 from ..lights.group import Group
 from ..lights.request import Request
+from ..log import log
 from .device import Device
 
-log = logging.getLogger("ledd")
 _WARNING_INTERVAL_S = 60  # a trigger repeats itself many times a second
 _KERNEL = Caller(KERNEL, uid=0)
 _NOTIFICATION_PRIORITY = 20

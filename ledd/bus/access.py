@@ -2,20 +2,19 @@
 
 import asyncio
 import grp
-import logging
 import os
 import pwd
 from collections.abc import Callable
-from typing import Any, NamedTuple, NoReturn
+from typing import Any, NoReturn
 from weakref import WeakKeyDictionary, WeakSet
 
 from ..caller import Caller
 from ..errors import AccessDenied
+from ..log import log
 from .callers import bus_call, owner_rule, succeeded
 from .connection import Connection
 from .library import Message, Variant
 
-log = logging.getLogger("ledd")
 _POLKIT = "org.freedesktop.PolicyKit1"
 _AUTHORITY, _AUTHORITY_PATH = f"{_POLKIT}.Authority", "/org/freedesktop/PolicyKit1/Authority"
 _CHANGED_RULE = f"type='signal',sender='{_POLKIT}',interface='{_AUTHORITY}',member='Changed'"
@@ -23,15 +22,6 @@ _POLKIT_TIMEOUT_S = 5
 _NO_POLKIT_STEP = "install the package ledd-no-polkit, or run `make install POLKIT=no`"
 # On a session bus the daemon's own user is as good as root.
 _ADMINISTRATORS = 0, os.geteuid()
-
-
-class Verdict(NamedTuple):
-    """Whether a caller may change things."""
-
-    refusal: str  # empty if it may
-
-
-_ALLOWED = Verdict("")
 
 
 def is_administrator(caller: Caller) -> bool:
@@ -90,7 +80,8 @@ class Access:
         self._connection = connection
         self._group = group
         self._action = action
-        self._verdicts: WeakKeyDictionary[Caller, Verdict] = WeakKeyDictionary()
+        self._needs = f"this needs the active local login, the group {group} or root"
+        self._verdicts: WeakKeyDictionary[Caller, str] = WeakKeyDictionary()
         self._hears_of_changes = True
         self._has_warned = False
         for rule in _CHANGED_RULE, owner_rule(_POLKIT):
@@ -104,14 +95,10 @@ class Access:
         if message.member == "Changed" or message.body[:1] == [_POLKIT]:
             self._verdicts = WeakKeyDictionary()
 
-    def _refusal(self, reason: str) -> Verdict:
-        who = f"the active local login, the group {self._group} or root"
-        return Verdict(f"this needs {who}{reason}")
-
-    def verdict(self, caller: Caller) -> Verdict | None:
-        """None if only polkit can tell."""
-        if verdict := self._verdicts.get(caller):
-            return verdict
+    def refusal(self, caller: Caller) -> str | None:
+        """Empty if the caller may change things; None if only polkit can tell."""
+        if caller in self._verdicts:
+            return self._verdicts[caller]
         if caller.uid is None:
             if not self._has_warned:  # nobody is left to read the error
                 log.warning(
@@ -122,12 +109,12 @@ class Access:
                     _NO_POLKIT_STEP,
                 )
             self._has_warned = True
-            return self._refusal("")
+            return self._needs
         if is_administrator(caller) or _is_member(caller.uid, caller.gids, self._group):
-            return self._verdicts.setdefault(caller, _ALLOWED)
+            return self._verdicts.setdefault(caller, "")
         return None
 
-    def ask_polkit(self, caller: Caller, on_verdict: Callable[[Verdict], None]) -> None:
+    def ask_polkit(self, caller: Caller, on_verdict: Callable[[str], None]) -> None:
         """`on_verdict` is called once, and later. A failure refuses, but is not kept."""
         verdicts = self._verdicts  # if a change overtakes the answer, it goes to the old table
         is_settled = False
@@ -139,12 +126,12 @@ class Access:
             is_settled = True
             timeout.cancel()
             if succeeded(reply) and reply.signature == "(bba{ss})":
-                verdict = _ALLOWED if reply.body[0][0] else self._refusal("")
+                verdict = "" if reply.body[0][0] else self._needs
                 if self._hears_of_changes:
                     verdicts[caller] = verdict
             else:
                 cause = (reply and reply.error_name) or "no answer"
-                verdict = self._refusal(f", and polkit cannot say who is logged in ({cause})")
+                verdict = f"{self._needs}, and polkit cannot say who is logged in ({cause})"
             on_verdict(verdict)
 
         subject = ["system-bus-name", {"name": Variant("s", caller.name)}]

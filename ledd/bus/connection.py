@@ -2,7 +2,6 @@
 
 import asyncio
 import io
-import logging
 import os
 import socket
 import struct
@@ -11,12 +10,12 @@ from functools import lru_cache
 from typing import Any
 
 from ..callbacks import contained
+from ..log import log
 from ..names import DBUS, DBUS_PATH
 from .library import BusType, Message, MessageBus, MessageFlag, MessageType, Unmarshaller
 from .stream import Stream
 from .templates import Template, is_fixed
 
-log = logging.getLogger("ledd")
 # Far above the largest call within the limits. A larger one is refused without being decoded.
 MAX_CALL_BYTES = 128 * 1024
 _METHOD_CALL = 1

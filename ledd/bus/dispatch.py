@@ -1,24 +1,22 @@
 """Takes each call to the member that it names, and answers it exactly once."""
 
-import asyncio
-import logging
 from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from ..callbacks import Done
+from ..callbacks import Done, Timer
 from ..caller import ANONYMOUS, Caller
 from ..errors import AccessDenied, CallError, Failed, InvalidArgs, LimitsExceeded
+from ..log import log
 from ..text import near_miss, quoted
 from . import standard
-from .access import Access, BusAccess, Verdict, is_administrator
+from .access import Access, BusAccess, is_administrator
 from .callers import Callers
 from .connection import Connection
 from .interface import Method
 from .standard import UnknownInterface, UnknownMethod, UnknownObject
 from .tree import Node, ObjectTree
 
-log = logging.getLogger("ledd")
 _MAX_UNANSWERED = 256
 _THROTTLE_S = 0.01
 
@@ -46,7 +44,7 @@ class Dispatcher:
         # While the bus or polkit is asked about a caller, its calls wait, and keep their order.
         self._waiting: dict[str, list[Any]] = {}
         self._unanswered = 0
-        self._throttle: asyncio.TimerHandle | None = None
+        self._throttle = Timer(self._end_throttle)
         connection.on_call = self._take_call
         connection.on_signal = self._take_signal
 
@@ -56,24 +54,22 @@ class Dispatcher:
             self._access.take_signal(message)
 
     def _end_throttle(self) -> None:
-        if self._throttle:
-            self._throttle.cancel()
-            self._throttle = None
-            self._connection.stream.pause("behind", False)
+        self._throttle.cancel()
+        self._connection.stream.pause("behind", False)
 
     def _take_call(self, message: Any) -> None:
         self._unanswered += 1
         # A flood waits in the bus while the chips catch up, but a stuck chip must not stop us.
-        if not self._unanswered % _MAX_UNANSWERED and not self._throttle:
+        if not self._unanswered % _MAX_UNANSWERED and not self._throttle.is_set:
             self._connection.stream.pause("behind", True)
-            self._throttle = asyncio.get_running_loop().call_later(_THROTTLE_S, self._end_throttle)
+            self._throttle.set(_THROTTLE_S)
         self._serve(message, self._callers.known.get(message.sender))
 
-    def _resume(self, caller: Caller, verdict: Verdict | None = None) -> None:
+    def _resume(self, caller: Caller, refusal: str | None = None) -> None:
         for message in self._waiting.pop(caller.name):
-            self._serve(message, caller, verdict)
+            self._serve(message, caller, refusal)
 
-    def _serve(self, message: Any, caller: Caller | None, verdict: Verdict | None = None) -> None:
+    def _serve(self, message: Any, caller: Caller | None, refusal: str | None = None) -> None:
         if message.sender in self._waiting:
             self._waiting[message.sender].append(message)
             return
@@ -88,14 +84,14 @@ class Dispatcher:
             elif not caller:
                 self._waiting[message.sender] = [message]
                 self._callers.look_up(message.sender, self._resume)
-            elif not self._may_run(message, method, caller, verdict):
+            elif not self._may_run(message, method, caller, refusal):
                 self._waiting[message.sender] = [message]
             elif node:
                 self._run(message, node, method, caller)
             else:
                 self._set(message)
-        except CallError as refusal:
-            self._answer(message, "", [], refusal)
+        except CallError as error:
+            self._answer(message, "", [], error)
         except Exception:
             log.exception("internal error in %s", message.member)
             self._answer(message, "", [], Failed("internal error: see ledd's log"))
@@ -142,9 +138,7 @@ class Dispatcher:
         done = partial(self._answer, message, "", [])
         spec.set(self._new_call(ANONYMOUS, done), node.target, variant.value)
 
-    def _may_run(
-        self, message: Any, method: Method, caller: Caller, verdict: Verdict | None
-    ) -> bool:
+    def _may_run(self, message: Any, method: Method, caller: Caller, refusal: str | None) -> bool:
         """False while polkit is being asked. Raises if the caller may not."""
         if caller.uid is None and caller.is_present:
             raise LimitsExceeded("the bus is too busy to say who is calling: try again")
@@ -157,11 +151,11 @@ class Dispatcher:
             raise AccessDenied(f"only root may call {message.member}")
         if not self._access or method.is_open:
             return True
-        if not (verdict := verdict or self._access.verdict(caller)):
+        if refusal is None and (refusal := self._access.refusal(caller)) is None:
             self._access.ask_polkit(caller, partial(self._resume, caller))
             return False
-        if verdict.refusal:
-            raise AccessDenied(verdict.refusal)
+        if refusal:
+            raise AccessDenied(refusal)
         return True
 
     def _run(self, message: Any, node: Node, method: Method, caller: Caller) -> None:
@@ -177,5 +171,5 @@ class Dispatcher:
         else:
             self._connection.reply(message, signature, results if signature else ())
         self._unanswered -= 1
-        if self._throttle and not self._unanswered:
+        if self._throttle.is_set and not self._unanswered:
             self._end_throttle()

@@ -1,28 +1,22 @@
 """From a board file's `bus` to a device path. Opens no device."""
 
+import contextlib
 import os
 
-
-def is_path(bus: str) -> bool:
-    return bus.startswith(("/", "./", "../"))
+from .. import sysfs
 
 
 def adapter_paths(bus: str) -> list[str]:
     """Every device that `bus` could mean: more than one only for a name that repeats."""
-    if is_path(bus):
+    if bus.startswith(("/", "./", "../")):
         return [os.path.realpath(bus)]
-    # The variable lets tests bring a /sys and /dev of their own.
-    root = os.environ.get("LEDD_TEST_ROOT", "")
-    directory = f"{root}/sys/class/i2c-dev"
+    import glob
+
     paths = []
-    for device in sorted(os.listdir(directory)) if os.path.isdir(directory) else ():
-        try:
-            with open(f"{directory}/{device}/name", encoding="utf-8", errors="replace") as file:
-                name = file.read().strip()
-        except OSError:
-            continue
-        if name == bus:
-            paths.append(os.path.realpath(f"{root}/dev/{device}"))
+    for directory in sorted(glob.glob(f"{sysfs.ROOT}/sys/class/i2c-dev/*")):
+        with contextlib.suppress(OSError):
+            if sysfs.read(directory, "name") == bus:
+                paths.append(os.path.realpath(f"{sysfs.ROOT}/dev/{os.path.basename(directory)}"))
     return paths
 
 

@@ -176,7 +176,3 @@ class BoardConfig(NamedTuple):
 
     def leds_on(self, chip: str) -> list[Led]:
         return [led for group in self.groups.values() for led in group.leds if led.chip == chip]
-
-
-def path_element(name: str) -> str:
-    return name.replace("-", "_")

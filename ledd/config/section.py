@@ -6,8 +6,9 @@ from typing import TypeVar
 
 from ..chips.parts import Value
 from ..colors import Color, parse_color
+from ..names import group_path
 from ..text import near_miss, printable, quoted
-from .model import NAME, NAME_RULE, path_element
+from .model import NAME, NAME_RULE
 from .source import name_look_alike
 
 T = TypeVar("T")
@@ -87,7 +88,7 @@ class Section:
         parent = Section(named, f"{self._prefix}{key}.", self._errors)
         by_path: dict[str, str] = {}
         for name in named:
-            twin = by_path.setdefault(path_element(name), name)
+            twin = by_path.setdefault(group_path(name), name)
             if not NAME.fullmatch(name):
                 parent.complain(name, f"a name is {NAME_RULE}")
             elif twin != name:

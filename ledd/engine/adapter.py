@@ -2,9 +2,11 @@
 
 import asyncio
 import itertools
+import os
 from collections.abc import Callable, Mapping
 from typing import Any, Protocol
 
+from ..callbacks import RunBatch, Timer
 from ._native import ffi, lib
 from .client import ClientOwner, I2cClient, Trace
 
@@ -39,19 +41,20 @@ class Device(Protocol):
 class Adapter:
     """An I2C bus and its thread. While no chip answers, its device is opened anew now and then."""
 
-    def __init__(self, device: Device, event_fd: int, *, traces: bool) -> None:
+    def __init__(self, device: Device, run_batch: RunBatch, *, traces: bool) -> None:
         self.device = device
         self.clients: dict[int, I2cClient] = {}
         self.problem: str | None = None  # why the device is not open
-        self.native: Any = lib.ledd_adapter_new(event_fd, traces)
+        self._event_fd = os.eventfd(0, os.EFD_NONBLOCK | os.EFD_CLOEXEC)
+        self.native: Any = lib.ledd_adapter_new(self._event_fd, traces)
         if not self.native:
             raise OSError("cannot start an engine thread")
-        self._loop = asyncio.get_running_loop()
+        asyncio.get_running_loop().add_reader(self._event_fd, run_batch, self._take_report)
         self._report = ffi.new("struct ledd_report *")
         self._trace = ffi.new("struct ledd_trace *") if traces else None
-        self._reopen_timer: asyncio.TimerHandle | None = None
+        self._reopen_timer = Timer(self.open_again)
         self._reopen_s = _FIRST_REOPEN_S
-        self._stall_timer: asyncio.TimerHandle | None = None
+        self._stall_timer = Timer(self._check_stall)
         if isinstance(error := self._open(), AdapterBusyError):
             self.close()
             raise error
@@ -78,9 +81,7 @@ class Adapter:
         return None
 
     def open_again(self) -> None:
-        if self._reopen_timer:
-            self._reopen_timer.cancel()
-            self._reopen_timer = None
+        self._reopen_timer.cancel()
         self._open()
         self._reopen_while_silent()
 
@@ -88,25 +89,22 @@ class Adapter:
         """When no chip answers, the adapter itself may have gone and come back."""
         if not self.problem and any(client.online for client in self.clients.values()):
             self._reopen_s = _FIRST_REOPEN_S
-            if self._reopen_timer:
-                self._reopen_timer.cancel()
-                self._reopen_timer = None
-        elif not self._reopen_timer:
-            self._reopen_timer = self._loop.call_later(self._reopen_s, self.open_again)
+            self._reopen_timer.cancel()
+        elif not self._reopen_timer.is_set:
+            self._reopen_timer.set(self._reopen_s)
             self._reopen_s = min(2 * self._reopen_s, _MAX_REOPEN_S)
 
     def stalled_s(self) -> float:
         return int(lib.ledd_adapter_stalled_ns(self.native)) / 1e9
 
     def _watch_for_stall(self) -> None:
-        if not self._stall_timer:
-            self._stall_timer = self._loop.call_later(STALL_S - _SECOND_LOOK_S, self._check_stall)
+        if not self._stall_timer.is_set:
+            self._stall_timer.set(STALL_S - _SECOND_LOOK_S)
 
     def _has_waiting_calls(self) -> bool:
         return any(client.waiting for client in self.clients.values())
 
     def _check_stall(self, looked_before: bool = False) -> None:
-        self._stall_timer = None
         if self.stalled_s() <= STALL_S / 2:
             if self._has_waiting_calls():
                 self._watch_for_stall()
@@ -115,9 +113,10 @@ class Adapter:
                 client.give_up()
         else:
             # If the whole process was frozen, the thread has yet to get its turn.
-            self._stall_timer = self._loop.call_later(_SECOND_LOOK_S, self._check_stall, True)
+            self._stall_timer.set(_SECOND_LOOK_S, True)
 
-    def take_report(self) -> None:
+    def _take_report(self) -> None:
+        os.eventfd_read(self._event_fd)
         while self._trace and lib.ledd_adapter_take_trace(self.native, self._trace):
             self._pass_on_trace(self._trace)
         report = self._report
@@ -128,9 +127,8 @@ class Adapter:
             if client.online != was_online:
                 self._reopen_while_silent()
             # An idle daemon keeps no timer, so it never wakes.
-            if self._stall_timer and not client.waiting and not self._has_waiting_calls():
+            if not client.waiting and not self._has_waiting_calls():
                 self._stall_timer.cancel()
-                self._stall_timer = None
 
     def _pass_on_trace(self, trace: Any) -> None:
         messages = trace.transfer.messages[0 : trace.transfer.count]
@@ -140,10 +138,11 @@ class Adapter:
             client.owner.traced(Trace(data, reads, trace.error, trace.dropped_before))
 
     def close(self) -> None:
-        for timer in (self._reopen_timer, self._stall_timer):
-            if timer:
-                timer.cancel()
+        self._reopen_timer.cancel()
+        self._stall_timer.cancel()
+        asyncio.get_running_loop().remove_reader(self._event_fd)
         self.device.close()
         # Freeing waits for the thread, so one that is stuck in the kernel is left to itself.
         if self.stalled_s() < STALL_S / 2:
             lib.ledd_adapter_free(self.native)
+            os.close(self._event_fd)

@@ -2,7 +2,6 @@
 
 import asyncio
 import contextlib
-import logging
 import os
 import socket
 import subprocess
@@ -10,16 +9,16 @@ import time
 from collections.abc import Callable
 
 from ..errors import Failed
-from ..state.guard_note import note_path
+from ..log import log
+from ..state.notes import guard_note_path
 from .adapter import Device
 
-log = logging.getLogger("ledd")
 _PROGRAM = os.path.join(os.path.dirname(__file__), "ledd-guard")
 _RESPAWN_S = 1.0  # between starts, for a guard that keeps dying
 
 
 def _new_note(chip: str) -> int:
-    if not (path := note_path(chip)):
+    if not (path := guard_note_path(chip)):
         return os.open(os.devnull, os.O_WRONLY)
     # A new file, so that an earlier guard that is still leaving cannot speak for this one.
     with contextlib.suppress(FileNotFoundError):

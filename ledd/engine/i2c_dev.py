@@ -1,15 +1,15 @@
 """A /dev/i2c-N adapter: opening, probing and locking it, and noticing when it goes."""
 
-import asyncio
 import errno
 import fcntl
 import os
 from collections.abc import Callable
+from functools import partial
 
 from smbus2 import I2cFunc, SMBus
 
-from ._native import lib
 from .adapter import AdapterBusyError
+from .file_watch import ATTRIBUTES, DELETED, FileWatch
 
 _NEEDED = I2cFunc.SMBUS_WRITE_BYTE_DATA
 
@@ -42,7 +42,7 @@ class I2cDevice:
         self._find_paths = find_paths
         self._path = ""
         self._lock_fd: int | None = None
-        self._watch_fd: int | None = None
+        self._watch: FileWatch | None = None
 
     def is_named(self, bus: str) -> bool:
         return bus == self._bus or [] != self._find_paths(bus) == self._find_paths(self._bus)
@@ -57,7 +57,8 @@ class I2cDevice:
             if self._lock_fd is None or not os.path.sameopenfile(fd, self._lock_fd):
                 self.close()
                 self._lock(paths[0])
-                self._watch(paths[0], on_removed)
+                check = partial(self._check_removal, on_removed)
+                self._watch = FileWatch(paths, ATTRIBUTES | DELETED, check)
         except OSError:
             os.close(fd)
             raise
@@ -77,25 +78,15 @@ class I2cDevice:
         except BlockingIOError:
             raise AdapterBusyError(errno.EBUSY, f"{path} is locked by another ledd") from None
 
-    def _watch(self, path: str, on_removed: Callable[[], None]) -> None:
+    def _check_removal(self, on_removed: Callable[[], None], events: bytes) -> None:
         """The kernel cannot finish unplugging an adapter until we let go of it."""
-        watch_fd = lib.ledd_watch_device(os.fsencode(path))
-        if watch_fd < 0:
-            return  # then its next failed transfer tells us
-
-        def check() -> None:
-            os.read(watch_fd, 4096)
-            if self._lock_fd is not None and os.fstat(self._lock_fd).st_nlink == 0:
-                self.close()
-                on_removed()
-
-        self._watch_fd = watch_fd
-        asyncio.get_running_loop().add_reader(watch_fd, check)
+        if self._lock_fd is not None and os.fstat(self._lock_fd).st_nlink == 0:
+            self.close()
+            on_removed()
 
     def close(self) -> None:
-        if self._watch_fd is not None:
-            asyncio.get_running_loop().remove_reader(self._watch_fd)
-            os.close(self._watch_fd)
+        if self._watch:
+            self._watch.close()
         if self._lock_fd is not None:
             os.close(self._lock_fd)
-        self._lock_fd = self._watch_fd = None
+        self._lock_fd = None

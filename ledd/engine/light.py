@@ -1,16 +1,16 @@
 """One kernel light in the C core: submissions, their answers, and word of others' writes."""
 
 import asyncio
-import contextlib
 import os
 import threading
 from collections import deque
 from collections.abc import Callable, Sequence
 from typing import Any, Protocol
 
-from ..callbacks import contained
+from ..callbacks import RunBatch, contained
 from ..sysfs import Shape
 from ._native import ffi, lib
+from .file_watch import MODIFIED, FileWatch
 from .timeline import MS_NS, Change, checked, native_changes
 
 # Each write to a backlight is a uevent, which wakes udev and every desktop.
@@ -18,7 +18,6 @@ _BACKLIGHT_GAP_NS = 1000 * MS_NS // 60 + 1
 _MIN_STEP_NS = 4 * MS_NS
 _WATCHED = "brightness", "actual_brightness", "brightness_hw_changed", "multi_intensity", "trigger"
 _QUIET_S = 0.03  # our own writes are announced too, and this merges them
-RunBatch = Callable[[Callable[[], None]], None]
 
 
 def step_ns(shape: Shape) -> int:
@@ -58,26 +57,8 @@ class LightClient:
         self._report = ffi.new("struct ledd_light_report *")
         self._loop.add_reader(self._event_fd, run_batch, self._take_report)
         # inotify hears the kernel's own announcements, and also most writes by other programs.
-        self._watch_fd = -1
-        for name in _WATCHED:
-            path = os.fsencode(f"{directory}/{name}")
-            self._watch_fd = lib.ledd_watch_writes(self._watch_fd, path)
-        self._quiet_timer: asyncio.TimerHandle | None = None
-        self._listen()
-
-    def _listen(self) -> None:
-        if self._watch_fd >= 0:
-            self._loop.add_reader(self._watch_fd, self._heard)
-
-    def _heard(self) -> None:
-        self._loop.remove_reader(self._watch_fd)
-        self._quiet_timer = self._loop.call_later(_QUIET_S, self._look_and_listen)
-
-    def _look_and_listen(self) -> None:
-        with contextlib.suppress(BlockingIOError):
-            os.read(self._watch_fd, 65536)
-        self._listen()
-        self._owner.look()
+        paths = (f"{directory}/{name}" for name in _WATCHED)
+        self._watch = FileWatch(paths, MODIFIED, lambda events: owner.look(), _QUIET_S)
 
     def submit(
         self, changes: Sequence[Change], answer: Callable[[int], None], *, overrules: bool
@@ -110,17 +91,13 @@ class LightClient:
 
     def close(self, error: int) -> None:
         """Calls that still wait fail with `error`."""
-        if self._quiet_timer:
-            self._quiet_timer.cancel()
+        self._watch.close()
         self._loop.remove_reader(self._event_fd)
-        if self._watch_fd >= 0:
-            self._loop.remove_reader(self._watch_fd)
         while self.waiting:
             self._loop.call_soon(self.waiting.popleft()[1], error)
         threading.Thread(target=self._free, daemon=True).start()  # it may be in a long write
 
     def _free(self) -> None:
         lib.ledd_light_free(self._light)
-        for fd in (self._event_fd, self._directory_fd, self._watch_fd):
-            if fd >= 0:
-                os.close(fd)
+        os.close(self._event_fd)
+        os.close(self._directory_fd)

@@ -1,7 +1,6 @@
 """Sees each request through, from its call to its one end."""
 
 import asyncio
-import logging
 import os
 import time
 from collections.abc import Collection, Iterable, Mapping
@@ -21,7 +20,6 @@ from .light import Power
 from .render import require_hardware
 from .request import Edit, Layer, Request, Setting
 
-log = logging.getLogger("ledd")
 MAX_REQUESTS_PER_USER = 64
 _MAX_ID = 2**32 - 1
 

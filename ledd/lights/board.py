@@ -1,7 +1,6 @@
 """The running board: its groups, and the changes to them that no caller asked for."""
 
 import asyncio
-import logging
 import time
 from collections.abc import Collection
 
@@ -9,12 +8,11 @@ from ..callbacks import Done, ignore_outcome
 from ..config.model import BoardConfig
 from ..config.scale import Brightness
 from ..hardware.device import Device
+from ..log import log
 from .arbiter import Arbiter
 from .budget import Budget
 from .events import Events
 from .group import Group
-
-log = logging.getLogger("ledd")
 
 
 class Board:

@@ -9,6 +9,7 @@ from typing import Any
 from ..text import printable
 
 _VERSION = 1
+_RUNTIME_DIRECTORY = os.environ.get("RUNTIME_DIRECTORY", "").split(":")[0]
 
 
 @cache
@@ -19,13 +20,17 @@ def _boot_id() -> str:
     return ""
 
 
+def guard_note_path(chip: str) -> str:
+    """Where a flash guard tells `--safe-off` that its flash is off. Empty outside systemd."""
+    return _RUNTIME_DIRECTORY and os.path.join(_RUNTIME_DIRECTORY, f"flash-{chip}")
+
+
 class Notes:
     """One file for each note, so that a crash can tear none. With no directory nothing is kept."""
 
     def __init__(self, *directories: str | None) -> None:
         """Takes systemd's runtime directory, or else the first of these."""
-        runtime = os.environ.get("RUNTIME_DIRECTORY", "").split(":")[0]
-        parent = next(filter(None, (runtime, *directories)), None)
+        parent = next(filter(None, (_RUNTIME_DIRECTORY, *directories)), None)
         self._directory = parent and os.path.join(parent, "notes")
         self._written: dict[str, object] = {}
         self._has_warned = False
@@ -67,8 +72,8 @@ class Notes:
             self._written[name] = value
         except OSError as error:
             if not self._has_warned:
-                import logging  # slow, and --safe-off seldom needs it
+                from ..log import log  # slow, and --safe-off seldom needs it
 
                 message = "a restart will know nothing of this run: cannot write %s: %s"
-                logging.getLogger("ledd").warning(message, printable(path), error.strerror)
+                log.warning(message, printable(path), error.strerror)
             self._has_warned = True

@@ -1,15 +1,14 @@
 """Decides when levels are saved: soon after a change, but seldom, to spare flash memory."""
 
 import asyncio
-import logging
 from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
+from ..log import log
 from ..text import printable
 from .state_file import Light, Preference, StateFile
 
-log = logging.getLogger("ledd")
 _REST_S = 1.0  # lets a slider come to rest
 _BLINK_REST_S = 5.0  # longer than a kernel trigger leaves a light lit
 _INTERVAL_S = 5.0

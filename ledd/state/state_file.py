@@ -3,15 +3,14 @@
 import contextlib
 import itertools
 import json
-import logging
 import os
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from ..colors import Color, format_color, parse_color
+from ..log import log
 from ..text import printable
 
-log = logging.getLogger("ledd")
 FORMAT_VERSION = 1
 FILE_NAME = "levels.json"
 _MAX_BYTES = 4 << 20

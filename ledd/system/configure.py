@@ -138,7 +138,7 @@ class Configurer:
             await outcome(board.show_all)
         finally:
             self._is_busy = False
-            rack.pool.close_unused()
+            rack.close_unused_adapters()
         board.events.board_changed.emit()
 
     def _follow_new_light(self) -> None:

@@ -1,6 +1,5 @@
 """systemd's notify protocol: readiness, status text and the watchdog."""
 
-import asyncio
 import contextlib
 import os
 import socket
@@ -8,6 +7,7 @@ import time
 from array import array
 from collections.abc import Sequence
 
+from ..callbacks import Timer
 from ..hardware.i2c.rack import Rack
 from ..lights.board import Board
 
@@ -42,7 +42,7 @@ class Notifier:
         self._rack = rack
         address = os.environ.get("NOTIFY_SOCKET", "")
         self._unit_watchdog_us = self._watchdog_us = _watchdog_us() if address else 0
-        self._feed_timer: asyncio.TimerHandle | None = None
+        self._feed_timer = Timer(self._feed)
         self._status = ""
         if address:
             board.events.device_changed.connect(lambda chip: self._update_status())
@@ -70,16 +70,14 @@ class Notifier:
         tell_systemd("STOPPING=1")
 
     def _feed(self) -> None:
-        if self._feed_timer:
-            self._feed_timer.cancel()
         if not self._watchdog_us:
             return
         interval_s = self._watchdog_us / 1e6 / _FEEDS_PER_TIMEOUT
         # The shortened time is for the event loop alone: an adapter may take 15 s to give up.
         is_shortened = self._watchdog_us != self._unit_watchdog_us
-        if is_shortened or self._rack.pool.stalled_s() < interval_s:
+        if is_shortened or self._rack.stalled_s() < interval_s:
             tell_systemd("WATCHDOG=1")
-        self._feed_timer = asyncio.get_running_loop().call_later(interval_s, self._feed)
+        self._feed_timer.set(interval_s)
 
     def _fit_watchdog_to_flash(self) -> None:
         wanted_us = self._unit_watchdog_us

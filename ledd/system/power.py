@@ -7,10 +7,10 @@ import os
 
 from ..bus.connection import BusError, Connection
 from ..callbacks import contained, log_failure
+from ..log import log
 from .logind import Logind
 from .rest import Rest
 
-log = logging.getLogger("ledd")
 _SYSTEMD = "org.freedesktop.systemd1"
 _SYSTEMD_ANSWERS_S = 2.0
 _LOCK_WAIT_S = 0.25

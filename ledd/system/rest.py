@@ -1,6 +1,5 @@
 """The board through sleep, power-off and exit. No device waits for another."""
 
-import logging
 import time
 from collections.abc import Iterable
 
@@ -12,9 +11,8 @@ from ..lights.board import Board
 from ..lights.group import Group
 from ..lights.light import AWAKE, Power
 from ..lights.render import release_timers
+from ..log import log
 from ..text import printable
-
-log = logging.getLogger("ledd")
 
 
 def _time_asleep_ns() -> int:

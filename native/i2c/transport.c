@@ -5,7 +5,6 @@
 #include <linux/i2c-dev.h>
 #include <linux/i2c.h>
 #include <string.h>
-#include <sys/inotify.h>
 #include <sys/ioctl.h>
 #include <sys/socket.h>
 #include <unistd.h>
@@ -93,18 +92,4 @@ int link_transfer(struct link *link, struct ledd_transfer *transfer)
         return link->error;
     return link->transport == LEDD_SIMULATED ? simulated_transfer(link, transfer)
                                              : i2c_dev_transfer(link, transfer);
-}
-
-int ledd_watch_device(const char *path)
-{
-    int fd = inotify_init1(IN_NONBLOCK | IN_CLOEXEC);
-    if (fd < 0)
-        return -errno;
-    /* While the node is open, its removal shows only as a change of its link count. */
-    if (inotify_add_watch(fd, path, IN_ATTRIB | IN_DELETE_SELF) < 0) {
-        int error = errno;
-        close(fd);
-        return -error;
-    }
-    return fd;
 }

@@ -7,7 +7,6 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/inotify.h>
 #include <sys/statfs.h>
 #include <unistd.h>
 
@@ -271,12 +270,4 @@ void ledd_light_free(struct ledd_light *light)
     for (unsigned i = 0; i < light->count; i++)
         track_release(light->channels[i].track);
     free(light);
-}
-
-int ledd_watch_writes(int inotify_fd, const char *path)
-{
-    if (inotify_fd < 0 && (inotify_fd = inotify_init1(IN_NONBLOCK | IN_CLOEXEC)) < 0)
-        return -errno;
-    inotify_add_watch(inotify_fd, path, IN_MODIFY);
-    return inotify_fd;
 }

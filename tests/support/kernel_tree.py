@@ -53,9 +53,9 @@ class Light:
             (self.path / name).unlink()
         if self.trigger != "none" or trigger == "default-on":
             self._set_level(self.top * (trigger == "default-on"))
-        self.trigger = trigger
         for name, value in TRIGGERS[trigger].items():
             self._put(name, value)
+        self.trigger = trigger
         self._put("trigger", " ".join(f"[{t}]" if t == trigger else t for t in TRIGGERS))
 
     def store(self, name, text):

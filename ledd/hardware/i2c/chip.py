@@ -2,7 +2,6 @@
 
 import asyncio
 import errno
-import logging
 import os
 import time
 from collections.abc import Callable, Mapping, Sequence
@@ -16,6 +15,7 @@ from ...engine.adapter import Adapter
 from ...engine.client import Report, Status, Trace, Written
 from ...engine.timeline import Change
 from ...errors import CallError, InvalidArgs, LimitsExceeded, NotSupported, Offline
+from ...log import log
 from ...state.notes import Notes
 from ...text import printable, quoted
 from ..device import MAX_WAITING_CALLS, Device, DeviceEvents
@@ -26,7 +26,6 @@ from .reset_pin import OpenPin, ResetPin
 from .strobe import Strobe
 from .trace import describe_transfer
 
-log = logging.getLogger("ledd")
 _PUMP_MODES = ("auto", "1x", "1.5x", "2x")
 _timeline_of = attrgetter("timeline")
 _LAST_TRIES = 3
@@ -218,7 +217,7 @@ class Chip(Device):
         self.resend(answer, set_up=True)
 
     def clear_faults(self) -> None:
-        self.faults.clear()
+        self.faults.names = []
         self._events.device_changed.emit(self)
 
     def darken(self) -> None:

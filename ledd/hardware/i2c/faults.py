@@ -1,19 +1,18 @@
 """A chip's faults: each reported once, and a latched-off chip brought back."""
 
-import asyncio
-import logging
 import time
 from collections.abc import Callable
 
+from ...callbacks import Timer
 from ...chips.parts import Readback
+from ...log import log
 
-log = logging.getLogger("ledd")
 _RESTART_DELAYS_S = (0.25, 0.5, 1, 2, 4)
 _HEALTHY_AFTER_S = 60
 
 
 class Faults:
-    """The faults since the last `clear`. A latch-off is restarted five times, ever later."""
+    """The faults since the last ClearFaults. A latch-off is restarted five times, ever later."""
 
     def __init__(self, restart: Callable[[], None]) -> None:
         self._restart_chip = restart
@@ -22,7 +21,7 @@ class Faults:
         self._restarts = 0
         self._last_latch_s = 0.0
         self._has_answered_latch = False
-        self._timer: asyncio.TimerHandle | None = None
+        self._timer = Timer(self._restart)
 
     def note_stale(self, chip_name: str, readback: Readback, flags: int) -> None:
         if flags & ~self._stale_flags:
@@ -44,8 +43,7 @@ class Faults:
         """`is_fresh` if a flag that latches was read since the last call."""
         if not is_latched:
             self._has_answered_latch = False
-            if self._timer:
-                self._timer.cancel()
+            self._timer.cancel()
         elif is_fresh and not self._has_answered_latch:
             self._has_answered_latch = True
             self._plan_restart(chip_name)
@@ -58,18 +56,13 @@ class Faults:
             message = "chip %s: still latches off after %d restarts; it stays off until Reset"
             log.error(message, chip_name, self._restarts)
             return
-        delay_s = _RESTART_DELAYS_S[self._restarts]
-        self._timer = asyncio.get_running_loop().call_later(delay_s, self._restart)
+        self._timer.set(_RESTART_DELAYS_S[self._restarts])
 
     def _restart(self) -> None:
         self._restarts += 1
         self._has_answered_latch = False
         self._restart_chip()
 
-    def clear(self) -> None:
-        self.names = []
-
     def stop_restarting(self) -> None:
-        if self._timer:
-            self._timer.cancel()
+        self._timer.cancel()
         self._restarts, self._has_answered_latch = 0, False

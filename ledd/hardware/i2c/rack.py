@@ -3,10 +3,10 @@
 import asyncio
 import contextlib
 import time
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 
 from ...config.model import BoardConfig
-from ...engine.pool import AdapterPool
+from ...engine.adapter import Adapter
 from ...state.notes import Notes
 from ..device import Device, DeviceEvents, come_to_rest
 from .chip import Chip
@@ -19,13 +19,33 @@ class Rack:
     """A change of board is `match`, then `retire`, then `build`."""
 
     def __init__(
-        self, pool: AdapterPool, open_pin: OpenPin, events: DeviceEvents, notes: Notes
+        self,
+        new_adapter: Callable[[str], Adapter],
+        open_pin: OpenPin,
+        events: DeviceEvents,
+        notes: Notes,
     ) -> None:
-        self.pool = pool
+        self._new_adapter = new_adapter
+        self._adapters: list[Adapter] = []
         self._parts = events, open_pin, notes
         self.chips: dict[str, Chip] = {}
         self._kept: dict[str, Chip] = {}  # by their new names
         self._powers_off = False
+
+    def _adapter(self, bus: str) -> Adapter:
+        """One for each device, however the board file names it. Raises AdapterBusyError."""
+        if not (adapter := next((a for a in self._adapters if a.device.is_named(bus)), None)):
+            self._adapters.append(adapter := self._new_adapter(bus))
+        return adapter
+
+    def close_unused_adapters(self) -> None:
+        for adapter in [adapter for adapter in self._adapters if not adapter.clients]:
+            self._adapters.remove(adapter)
+            adapter.close()
+
+    def stalled_s(self) -> float:
+        """How long the slowest thread has been stuck."""
+        return max((adapter.stalled_s() for adapter in self._adapters), default=0.0)
 
     def match(self, config: BoardConfig) -> set[Device]:
         """The chips on which a group can go on as it is. Raises AdapterBusyError."""
@@ -33,7 +53,7 @@ class Rack:
             (c.adapter, c.config.address, c.config.model.name): c for c in self.chips.values()
         }
         keys = {
-            name: (self.pool.adapter(chip.bus), chip.address, chip.model.name)
+            name: (self._adapter(chip.bus), chip.address, chip.model.name)
             for name, chip in config.chips.items()
         }
         self._kept = {name: running[key] for name, key in keys.items() if key in running}
@@ -48,7 +68,7 @@ class Rack:
     ) -> None:
         """Darkens the chips that go. Those in `may_flash` get a moment to finish a strobe."""
         leaving = [chip for chip in self.chips.values() if chip not in self._kept.values()]
-        addresses = {(self.pool.adapter(c.bus), c.address) for c in config.chips.values()}
+        addresses = {(self._adapter(c.bus), c.address) for c in config.chips.values()}
         for chip in leaving:
             # If it has become another model, this driver's bytes were wrong all along.
             if (chip.adapter, chip.config.address) not in addresses:
@@ -78,7 +98,7 @@ class Rack:
             if chip := self._kept.get(name):
                 chip.reconfigure(chip_config, leds)
             else:
-                chip = Chip(chip_config, leds, self.pool.adapter(chip_config.bus), *self._parts)
+                chip = Chip(chip_config, leds, self._adapter(chip_config.bus), *self._parts)
             self.chips[name] = chip
             chip.strobe.guard.follow(name if config.has_flash(name) else None)
             # Groups then light their own outputs, in the same flush.

@@ -1,18 +1,17 @@
 """A chip's reset or enable pin, if the board file names one: held high, and pulsed by Reset."""
 
-import asyncio
 import contextlib
 import errno
-import logging
 import time
 from collections.abc import Callable
 
+from ...callbacks import Timer
 from ...config.model import ChipConfig
 from ...engine.pins import Pin
 from ...errors import Failed
+from ...log import log
 from ...text import quoted
 
-log = logging.getLogger("ledd")
 _FIRST_RETRY_S = 0.05
 _MAX_RETRY_S = 5.0
 OpenPin = Callable[[ChipConfig], Pin]
@@ -24,7 +23,7 @@ class ResetPin:
     def __init__(self, config: ChipConfig, open_pin: OpenPin, on_taken: Callable[[], None]) -> None:
         """`on_taken` is for a pin that came late: its chip may have just left reset."""
         self._on_taken = on_taken
-        self._retry_timer: asyncio.TimerHandle | None = None
+        self._retry_timer = Timer(self._retry)
         self._config = config
         self._open_pin = open_pin
         self._pin: Pin | None = None
@@ -44,7 +43,7 @@ class ResetPin:
 
     def _retry_in(self, wait_s: float) -> None:
         self.close()
-        self._retry_timer = asyncio.get_running_loop().call_later(wait_s, self._retry, wait_s)
+        self._retry_timer.set(wait_s, wait_s)
 
     def _retry(self, waited_s: float) -> None:
         try:
@@ -74,8 +73,7 @@ class ResetPin:
             raise self._failure(error) from None
 
     def close(self) -> None:
-        if self._retry_timer:
-            self._retry_timer.cancel()
+        self._retry_timer.cancel()
         if self._pin:
             with contextlib.suppress(OSError):
                 self._pin.close()

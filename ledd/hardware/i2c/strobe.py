@@ -7,7 +7,7 @@ from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Protocol
 
-from ...callbacks import Done
+from ...callbacks import Done, Timer
 from ...config.model import ChipConfig, FlashConfig
 from ...engine.adapter import Adapter
 from ...engine.client import I2cClient
@@ -44,7 +44,7 @@ class Strobe:
         self.was_cut = False  # by the chip: known only after the poll that follows the strobe
         self._end_reason = "finished"
         self.ready_ns: int = notes.read(self._note) or 0
-        self._cooling_timer: asyncio.TimerHandle | None = None
+        self._cooling_timer = Timer(self._announce_readiness)
         self._over = asyncio.Event()
         if not self.is_ready:
             self._announce_readiness()
@@ -131,14 +131,11 @@ class Strobe:
         self._announce_readiness()
 
     def _announce_readiness(self) -> None:
-        wait_s = (self.ready_ns - time.monotonic_ns()) / 1e9
-        if wait_s > 0:
-            loop = asyncio.get_running_loop()
-            self._cooling_timer = loop.call_later(wait_s, self._announce_readiness)
+        if (wait_s := (self.ready_ns - time.monotonic_ns()) / 1e9) > 0:
+            self._cooling_timer.set(wait_s)
         self._on_ready_changed()
 
     def close(self) -> None:
         self.guard.follow(None)
         self._over.set()
-        if self._cooling_timer:
-            self._cooling_timer.cancel()
+        self._cooling_timer.cancel()

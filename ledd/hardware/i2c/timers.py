@@ -1,9 +1,9 @@
 """An LTC chip's one blink timer and one gradation counter, and which channels use them now."""
 
-import asyncio
 import math
 from collections.abc import Callable, Iterable, Set
 
+from ...callbacks import Timer
 from ...chips.parts import Assignments, BlinkRate, RampTime, Timers
 from ...engine.timeline import MS_NS, Change
 
@@ -62,13 +62,13 @@ class GradationCounter:
     def __init__(self, timers: Timers, assign: Assign, flush: Callable[[], None]) -> None:
         self._timers = timers
         self._assign = assign
-        self._flush = flush
         self.mode_bits = timers.ramp_bits
         self.started_ns = self.free_ns = 0
         self._is_up = False
         self._time: RampTime | None = None
         self._raised: dict[int, bool] = {}  # by channel: whether it is still lit
-        self._rewind_timer: asyncio.TimerHandle | None = None
+        self._rewind_timer = Timer(flush)
+        self.cancel = self._rewind_timer.cancel
 
     def time_for(self, duration_ns: int) -> RampTime | str:
         """The ramp time that is near this one, or which there are."""
@@ -112,8 +112,7 @@ class GradationCounter:
         if now_ns >= self.free_ns:
             self.rewind(now_ns)
         else:
-            wait_s = (self.free_ns - now_ns) / 1e9
-            self._rewind_timer = asyncio.get_running_loop().call_later(wait_s, self._flush)
+            self._rewind_timer.set((self.free_ns - now_ns) / 1e9)
 
     def rewind(self, now_ns: int) -> bool:
         """Returns whether it had anywhere to go."""
@@ -128,8 +127,3 @@ class GradationCounter:
         if self._timers.ramp_times:
             self._is_up, self._time = True, self._timers.ramp_times[0]
             self.rewind(now_ns)
-
-    def cancel(self) -> None:
-        if self._rewind_timer:
-            self._rewind_timer.cancel()
-            self._rewind_timer = None

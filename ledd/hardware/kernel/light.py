@@ -7,9 +7,8 @@ from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 
 from ... import sysfs
-from ...callbacks import Done, contained, log_failure, outcome
+from ...callbacks import Done, RunBatch, contained, log_failure, outcome
 from ...config.model import KernelLightConfig
-from ...engine.light import RunBatch
 from ...engine.timeline import Change
 from ...errors import CallError, InvalidArgs, NotSupported
 from ...state.loans import NOTE_PREFIX, Loan, give_back, take_from_trigger, trigger_settings

@@ -1,20 +1,19 @@
 """The board's kernel lights through a start or a reload."""
 
 import errno
-import logging
 import os
 from collections.abc import Callable
 
 from ... import sysfs
+from ...callbacks import RunBatch
 from ...config.model import BoardConfig, KernelLightConfig
-from ...engine.light import RunBatch
+from ...log import log
 from ...state.loans import give_all_back
 from ...state.notes import Notes
 from ...text import printable
 from ..device import DeviceEvents
 from .light import KernelLight
 
-log = logging.getLogger("ledd")
 StandIn = Callable[[KernelLightConfig], str | None]  # a simulated directory for it, if it needs one
 
 

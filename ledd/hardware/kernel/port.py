@@ -2,20 +2,20 @@
 
 import asyncio
 import errno
-import logging
 import os
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from ... import sysfs
+from ...callbacks import RunBatch
 from ...config.model import KernelLightConfig
-from ...engine.light import LightClient, RunBatch
+from ...engine.light import LightClient
 from ...errors import LimitsExceeded, Offline
+from ...log import log
 from ...text import printable
 from ..device import MAX_WAITING_CALLS, Device, DeviceEvents
 
-log = logging.getLogger("ledd")
 _GONE = errno.ENOENT, errno.ENODEV
 _FIRST_RETRY_S, _MAX_RETRY_S = 0.5, 5.0
 _HINTS = {

@@ -1,6 +1,5 @@
 """The lamp test: every LED at once, within its chip's budget."""
 
-import logging
 from functools import partial
 
 from ...colors import WHITE
@@ -8,13 +7,12 @@ from ...config.model import MAX_DURATION_MS, MAX_PRIORITY
 from ...effects import shapes
 from ...effects.options import Options
 from ...errors import Offline, OverBudget, check_range
+from ...log import log
 from ..board import Board
 from ..budget import Budget, fits, largest_share
 from ..group import Group, devices_of
 from .call import Call
 from .effects import start
-
-log = logging.getLogger("ledd")
 
 
 def _level(group: Group, share: float) -> int:
