@@ -43,6 +43,7 @@ def test_install_and_uninstall_leave_the_board_file(tmp_path):
         "etc/udev/rules.d/90-ledd.rules",
         "etc/dbus-1/system.d/org.ledd.Ledd1.conf",
         "usr/share/polkit-1/actions/org.ledd.Ledd1.policy",
+        "usr/share/polkit-1/rules.d/org.ledd.Ledd1.rules",
         "usr/local/share/dbus-1/system-services/org.ledd.Ledd1.service",
     }
     assert files_under(staged / "share") >= {

@@ -1,4 +1,4 @@
-"""The udev rules' commands, with BusyBox's tools. The guest runs the rules themselves."""
+"""The udev rules' commands, also with BusyBox's tools. The guest runs the rules themselves."""
 
 import os
 import re
@@ -9,18 +9,45 @@ from pathlib import Path
 import pytest
 
 RULES = Path(__file__).parents[2] / "systemd/90-ledd.rules"
+pytestmark = pytest.mark.skipif(os.geteuid() != 0, reason="giving a file away needs root")
+OURS, THEIRS = 1, 2  # groups that every system has
 
 
-@pytest.mark.skipif(os.geteuid() != 0, reason="giving a file away needs root")
-@pytest.mark.parametrize(("gid_before", "gid_after"), [(0, 1), (2, 2)])
-def test_busybox_gives_a_brightness_file_to_ledd_unless_it_has_a_group(
-    tmp_path, gid_before, gid_after
-):
-    (file := tmp_path / "brightness").touch(0o644)
-    os.chown(file, 0, gid_before)
-    for command in re.findall(r'RUN\+="(.*\$sys\$devpath.*)"', RULES.read_text()):
-        command = re.sub(r"(/usr)?/bin/", "busybox ", command).replace(":ledd-hw", ":daemon")
-        words = [word.replace("$sys$devpath", str(tmp_path)) for word in shlex.split(command)]
-        subprocess.run(words, check=True)
-    assert (file.stat().st_uid, file.stat().st_gid) == (0, gid_after)
-    assert file.stat().st_mode & 0o020
+def run_rule(subsystem, light, tools):
+    text = RULES.read_text().replace("\\\n", "").replace("ledd-hw", str(OURS))
+    [command] = re.findall(rf'^SUBSYSTEM=="{subsystem}".*RUN\+="(.*)"', text, re.M)
+    words = shlex.split(re.sub(r"(/usr)?/bin/", tools, command))
+    subprocess.run([word.replace("$sys$devpath", str(light)) for word in words], check=True)
+
+
+def access(light):
+    """The group of each file that its group may write."""
+    files = {path.name: path.stat() for path in light.rglob("*")}
+    assert {file.st_uid for file in files.values()} == {0}
+    return {name: file.st_gid for name, file in files.items() if file.st_mode & 0o020}
+
+
+def make(light, *names, mode=0o644):
+    for name in names:
+        (light / name).parent.mkdir(0o755, exist_ok=True)
+        (light / name).touch()
+        (light / name).chmod(mode)
+
+
+@pytest.mark.parametrize("tools", ["", "busybox "])
+def test_ledd_gets_an_leds_files_but_none_that_another_group_has(tmp_path, tools):
+    make(tmp_path, "trigger", "delay_on", "multi_intensity")
+    make(tmp_path, "uevent", "flash_strobe", "led_current", "power/control")
+    make(tmp_path, "max_brightness", mode=0o444)
+    make(tmp_path, "brightness", mode=0o664)
+    os.chown(tmp_path / "brightness", 0, THEIRS)
+    run_rule("leds", tmp_path, tools)
+    ours = dict.fromkeys(["trigger", "delay_on", "multi_intensity"], OURS)
+    assert access(tmp_path) == {"brightness": THEIRS, **ours}
+
+
+@pytest.mark.parametrize("tools", ["", "busybox "])
+def test_ledd_gets_only_the_brightness_of_a_backlight(tmp_path, tools):
+    make(tmp_path, "brightness", "bl_power", "uevent")
+    run_rule("backlight", tmp_path, tools)
+    assert access(tmp_path) == {"brightness": OURS}

@@ -3,7 +3,9 @@
 import json
 import re
 import subprocess
+import tempfile
 import time
+from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
@@ -106,6 +108,46 @@ def kill_and_await_restart():
     pid = main_pid()
     run("kill", "-KILL", pid)
     wait_for(lambda: main_pid() not in (0, pid) and unit("ActiveState") == "active", "a restart")
+
+
+def detect_and_start():
+    """The manual's two commands."""
+    run("sh", "-c", f"leddctl init --detect | tee {BOARD_FILE} && systemctl start ledd")
+
+
+def wake_ups(seconds):
+    """How often the daemon's threads wake in that time."""
+
+    def count():
+        threads = "".join(path.read_text() for path in tasks.glob("*/status"))
+        return sum(map(int, re.findall(r"\nvoluntary_ctxt_switches:\s+(\d+)", threads)))
+
+    tasks = Path(f"/proc/{main_pid()}/task")
+    before = count()
+    time.sleep(seconds)
+    return count() - before
+
+
+@contextmanager
+def signals(path):
+    """Gives a function that lists the (property, value) that were announced, and calls no one."""
+
+    def heard():
+        lines = Path(log.name).read_text().split("\n")[:-1]
+        changes = (json.loads(line)["payload"]["data"][1] for line in lines if line[0] == "{")
+        return [(name, value["data"]) for change in changes for name, value in change.items()]
+
+    match = f"--match=type=signal,member=PropertiesChanged,path={ROOT}/{path}"
+    with tempfile.NamedTemporaryFile() as log:
+        command = "busctl", "--json=short", "monitor", match
+        with subprocess.Popen(command, stdout=log, stderr=log) as monitor:
+            try:
+                probe = f"{ROOT}/{path}", "org.freedesktop.DBus.Properties", "PropertiesChanged"
+                probe += "sa{sv}as", NAME, 1, "Probe", "b", True, 0
+                wait_for(lambda: run("busctl", "emit", *probe) or heard(), "the monitor")
+                yield heard
+            finally:
+                monitor.kill()
 
 
 class Write(NamedTuple):

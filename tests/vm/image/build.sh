@@ -14,16 +14,16 @@ system=$system,initramfs-tools,zstd
 [ "$suite" = bookworm ] || system=$system,dbus-broker,dbus-bin,login
 # What `make install` needs. The compiler also serves DKMS.
 manual=acl,gcc,libc6-dev,libffi-dev,make,python3-dev,python3-pip,dpkg-dev,libsystemd-dev
-scenarios=python3-pytest,python3-dbusmock,i2c-tools,procps,kbd,busybox,xvfb
+scenarios=python3-pytest,python3-dbusmock,i2c-tools,procps,kbd,busybox,xvfb,strace
 desktops=brightnessctl,brightness-udev,upower,feedbackd,xfce4-power-manager,pkexec
-desktops=$desktops,powerdevil,gnome-settings-daemon
+desktops=$desktops,powerdevil,gnome-settings-daemon,iio-sensor-proxy
 
 mmdebstrap --mode=root --variant=minbase --architectures=amd64 \
     --include="$system,$manual,$scenarios,$desktops" \
     --dpkgopt='path-exclude=/usr/share/doc/*' --dpkgopt='path-exclude=/usr/share/locale/*' \
     --dpkgopt=force-unsafe-io \
-    --customize-hook="copy-in '$here/customize.sh' '$here/guest-job.service' /tmp" \
-    --customize-hook="chroot \"\$1\" sh /tmp/customize.sh $suite" \
+    --customize-hook="sync-in '$here' /usr/local/src" \
+    --customize-hook="chroot \"\$1\" sh /usr/local/src/customize.sh $suite" \
     "$suite" "$root"
 
 for kernel in "$root"/boot/vmlinuz-*; do

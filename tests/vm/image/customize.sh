@@ -1,6 +1,6 @@
 #!/bin/sh
-# Runs inside the new root, of the suite $1: the kernels, two modules that Debian leaves out, a
-# small archive for apt, and the job unit.
+# Runs inside the new root, of the suite $1: the kernels, two modules that Debian leaves out,
+# simulated devices, a small archive for apt, and the job unit.
 set -eu
 suite=$1
 
@@ -26,10 +26,11 @@ dpkg-deb --fsys-tarfile linux-source-*.deb | tar -xO --wildcards '*/linux-source
 sed -i 's/irq_to_desc(\([a-z_]*\))/irq_data_to_desc(irq_get_irq_data(\1))/' irq_sim.c
 echo 'MODULE_LICENSE("GPL");' >> irq_sim.c
 sed -i '1a #include <linux/module.h>' irq_sim.c
-echo 'obj-m := uleds.o gpio-sim.o irq_sim.o' > Kbuild
+cp /usr/local/src/sim_*.c .
+echo 'obj-m := uleds.o gpio-sim.o irq_sim.o sim_leds.o sim_panel.o sim_sensor.o' > Kbuild
 make -s -C "/lib/modules/$release/build" M="$work" modules
 # Simulated pins stand in for hardware. uleds stays out of modprobe's reach, as Debian ships none.
-install -D -m 644 -t "/lib/modules/$release/extra" gpio-sim.ko irq_sim.ko
+install -D -m 644 -t "/lib/modules/$release/extra" gpio-sim.ko irq_sim.ko sim_*.ko
 install -D -m 644 -t /opt/modules uleds.ko
 depmod "$release"
 cd /
@@ -56,7 +57,7 @@ fi
 
 echo guest > /etc/hostname
 echo '/dev/vda / ext4 defaults 0 0' > /etc/fstab
-mv /tmp/guest-job.service /etc/systemd/system/
+cp /usr/local/src/guest-job.service /etc/systemd/system/
 systemctl enable guest-job.service
 # Emulation is slow, and these would take the processor during a measurement.
 systemctl mask getty.target apt-daily.timer apt-daily-upgrade.timer dpkg-db-backup.timer \

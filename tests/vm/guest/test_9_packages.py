@@ -8,6 +8,7 @@ import os
 import subprocess
 from pathlib import Path
 
+import pytest
 from guest import (
     APT,
     BOARD_FILE,
@@ -20,6 +21,7 @@ from guest import (
     Trace,
     apt,
     attempt,
+    detect_and_start,
     get,
     journal,
     kernel_level,
@@ -32,6 +34,7 @@ from guest import (
     wait_for,
     wait_for_keypad,
 )
+from lights import ACT, SIM_PANEL, board_lights, pin, trigger
 
 CHECKOUT = Path(__file__).parents[3]
 [PACKAGE] = Path("/job/debs").glob("ledd_*.deb")
@@ -63,12 +66,21 @@ def test_removal_keeps_the_board_and_the_levels():
     assert '"notice"' in SAVED.read_text()
 
 
-def test_make_install_runs_with_neither_module():
+@pytest.fixture
+def lights_without_ledds_rules():
+    run("udevadm", "control", "--reload")
+    with board_lights():
+        assert (ACT / "trigger").group() == "root"
+        yield
+
+
+def test_make_install_runs_with_neither_module(lights_without_ledds_rules):
     wheels = {"PIP_NO_INDEX": "1", "PIP_FIND_LINKS": "/job/wheels"}
     subprocess.run(["make", "-C", CHECKOUT, "install"], env=os.environ | wheels, check=True)
     # The steps of docs/deployment.md.
     run("systemd-sysusers")
     run("sh", "-ec", "udevadm control --reload; udevadm trigger --settle", timeout_s=300)
+    assert (ACT / "trigger").group() == "ledd-hw"
     run("sh", "-ec", "systemctl daemon-reload; systemctl reload dbus")
     run("systemctl", "enable", "--now", "ledd")
     assert "/usr/local/bin/ledd" in unit("ExecStart")
@@ -93,7 +105,7 @@ def test_uleds_is_taken_up_when_it_appears():
     assert "/uleds/" in str(KEYPAD.resolve())
     assert (main_pid(), level("keypad"), PANEL.exists()) == (pid, 40, False)
     run("udevadm", "settle")
-    assert "systemd-backlight@" not in run("systemctl", "list-units", "--all", "--plain")
+    assert not run("systemctl", "list-units", "--all", "--no-legend", "systemd-backlight@*ledd*")
 
 
 def test_uleds_goes_on_from_a_level_set_over_dbus(trace):
@@ -137,15 +149,11 @@ def test_uleds_shows_a_colour():
 def test_uleds_leaves_the_brightness_file_to_a_group_that_another_rule_chose():
     BRIGHTNESSCTL_RULE.unlink()
     run("udevadm", "control", "--reload")
-    run("usermod", "-aG", "input", "ledd")
-    try:
-        run("systemctl", "stop", "ledd")
-        wait_for(lambda: not KEYPAD.exists(), "the LED to go")
-        set_level("keypad", 19)
-        wait_for(lambda: kernel_level(KEYPAD) == 19, "the kernel to show the level")
-        assert (KEYPAD / "brightness").group() == "input"
-    finally:
-        run("gpasswd", "--delete", "ledd", "input")
+    run("systemctl", "stop", "ledd")
+    wait_for(lambda: not KEYPAD.exists(), "the LED to go")
+    set_level("keypad", 19)
+    wait_for(lambda: kernel_level(KEYPAD) == 19, "the kernel to show the level")
+    assert (KEYPAD / "brightness").group() == "input"
 
 
 def test_the_move_to_the_package_keeps_the_board_and_the_levels():
@@ -167,6 +175,31 @@ def test_a_purge_takes_the_levels_but_not_the_board():
     apt("purge", "ledd")
     assert not SAVED.parent.exists()
     assert BOARD_FILE.read_text() == BOARD
+
+
+@pytest.fixture
+def no_brightnessctl():
+    BRIGHTNESSCTL_RULE.symlink_to("/dev/null")
+    yield
+    BRIGHTNESSCTL_RULE.unlink()
+
+
+def test_two_commands_light_what_was_there_before_the_package(
+    no_brightnessctl, lights_without_ledds_rules
+):
+    BOARD_FILE.unlink()
+    (ACT / "trigger").write_text("timer")
+    try:
+        apt("install", PACKAGE)
+        assert trigger(ACT) == "timer"
+        detect_and_start()
+        run("leddctl", "set", "display", 123, "act", 1, "status", 1)
+        assert (SIM_PANEL / "brightness").group() == (ACT / "brightness").group() == "ledd-hw"
+        wait_for(lambda: (kernel_level(SIM_PANEL), pin(ACT)) == (123, 1), "the light")
+        assert Path("/usr/share/polkit-1/rules.d/org.ledd.Ledd1.rules").exists()
+    finally:
+        apt("purge", "ledd")
+        BOARD_FILE.write_text(BOARD)
 
 
 def test_an_upgrade_from_the_earlier_release_leaves_the_light_on():
