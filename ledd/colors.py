@@ -87,3 +87,14 @@ def parse_color(text: str) -> Color:
 
 def format_color(color: Color) -> str:
     return "#" + bytes(color).hex()
+
+
+def led_color(name: str) -> Color:
+    """White for one that has no colour to draw, such as "ir"."""
+    return parse_color(name) if name in NAMES or name.startswith("#") else WHITE
+
+
+def on_screen(color: Color, share: float = 1) -> Color:
+    """A little paler, so that pure blue shows on a dark ground."""
+    red, green, blue = (round((60 + part * 195 / 255) * share) for part in color)
+    return red, green, blue

@@ -1,7 +1,9 @@
 """The options of an effect, checked."""
 
 import math
+import re
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any, NamedTuple
 
 from ..colors import Color, parse_color
@@ -31,26 +33,32 @@ class Options(NamedTuple):
     fade_out_ms: int = 0
 
 
+def _refusal(what: str, value: object, allowed: object) -> InvalidArgs:
+    given = quoted(value) if isinstance(value, str) else "not a string"
+    return InvalidArgs(f"{what} is {given}, but must be {allowed}")
+
+
 def check_color(what: str, value: object) -> Color:
     try:
         return parse_color(value if isinstance(value, str) else "")
     except ValueError as forms:
-        given = quoted(value) if isinstance(value, str) else "not a string"
-        raise InvalidArgs(f"{what} is {given}, but must be {forms}") from None
+        raise _refusal(what, value, forms) from None
 
 
-def _whole(low: int, high: int) -> Callable[[str, object], int]:
-    def check(what: str, value: object) -> int:
-        if isinstance(value, bool) or not isinstance(value, int):
-            raise InvalidArgs(f"{what} must be an integer from {low} to {high}")
-        return check_range(what, value, low, high)
-
-    return check
+def _text(pattern: str, allowed: str, what: str, value: object) -> str:
+    if not isinstance(value, str) or not re.fullmatch(pattern, value):
+        raise _refusal(what, value, allowed)
+    return value
 
 
-def _repeat(what: str, value: object) -> int:
-    """The kernel's pattern trigger writes "without end" as -1."""
-    return 0 if value == -1 else _whole(0, MAX_REPEAT)(what, value)
+def _one_of(*words: str) -> Callable[[str, object], str]:
+    return partial(_text, "|".join(words), f"one of {', '.join(words)}")
+
+
+def _whole(low: int, high: int, what: str, value: object) -> int:
+    if type(value) is not int:
+        raise InvalidArgs(f"{what} must be an integer from {low} to {high}")
+    return check_range(what, value, low, high)
 
 
 def _number(what: str, value: object) -> float:
@@ -65,23 +73,6 @@ def _boolean(what: str, value: object) -> bool:
     return value
 
 
-def _one_of(*words: str) -> Callable[[str, object], str]:
-    def check(what: str, value: object) -> str:
-        if not isinstance(value, str) or value not in words:
-            given = quoted(value) if isinstance(value, str) else "not a string"
-            raise InvalidArgs(f"{what} is {given}, but must be one of {', '.join(words)}")
-        return value
-
-    return check
-
-
-def check_tag(what: str, value: object) -> str:
-    if not isinstance(value, str) or not NAME.fullmatch(value):
-        given = quoted(value) if isinstance(value, str) else "not a string"
-        raise InvalidArgs(f"{what} is {given}, but must be {NAME_RULE}")
-    return value
-
-
 def _names(what: str, value: object) -> tuple[str, ...]:
     names = value if isinstance(value, list) else [value]
     if not names or not all(isinstance(name, str) for name in names):
@@ -89,22 +80,24 @@ def _names(what: str, value: object) -> tuple[str, ...]:
     return tuple(map(str, names))
 
 
+check_tag = partial(_text, NAME.pattern, NAME_RULE)
 _CHECKS: dict[str, Callable[[str, object], Any]] = {
-    "priority": _whole(0, MAX_PRIORITY),
+    "priority": partial(_whole, 0, MAX_PRIORITY),
     "hold": _boolean,
-    "brightness": _whole(0, 2**32 - 1),
+    "brightness": partial(_whole, 0, 2**32 - 1),
     "color": check_color,
-    "repeat": _repeat,
-    "timeout_ms": _whole(0, MAX_DURATION_MS),
+    # The kernel's pattern trigger writes "without end" as -1.
+    "repeat": lambda what, value: 0 if value == -1 else _whole(0, MAX_REPEAT, what, value),
+    "timeout_ms": partial(_whole, 0, MAX_DURATION_MS),
     "curve": _one_of(*CURVES),
     "engine": _one_of("auto", "software", "hardware"),
     "sync": _boolean,
     "at_most": _boolean,
     "percent": _number,
     "step_percent": _number,
-    "step_levels": _whole(-(2**31), 2**31 - 1),
+    "step_levels": partial(_whole, -(2**31), 2**31 - 1),
     "tag": check_tag,
-    "fade_out_ms": _whole(0, MAX_DURATION_MS),
+    "fade_out_ms": partial(_whole, 0, MAX_DURATION_MS),
 }
 _PATTERN_CHECKS = {**_CHECKS, "groups": _names}
 _TARGETS = ("percent", "step_percent", "step_levels")  # each takes the place of a fade's level

@@ -128,6 +128,9 @@ class Client:
                     raise
         return Snapshot.of(self.call(names.ROOT_PATH, names.OBJECT_MANAGER, "GetManagedObjects"))
 
+    def groups(self, text: str, having: str = "Name") -> list[Properties]:
+        return self.board(text, having).select_groups(text, having)
+
     def caller(self, name: str) -> str:
         """A connection as "program[pid]", or by its bus name if it has left."""
         if name not in self._callers:

@@ -8,7 +8,7 @@ from ...text import near_miss, printable, quoted
 from ..errors import CommandError
 from ..input.effect_arguments import EffectArguments
 from .connection import Client
-from .snapshot import Properties
+from .snapshot import Properties, offline_first
 
 _SIGNATURES = {
     "FadeTo": "uu",
@@ -29,10 +29,9 @@ def variants(options: Mapping[str, Any]) -> dict[str, tuple[str, Any]]:
 
 def _group_calls(daemon: Client, effect: EffectArguments) -> list[_Call]:
     selection, having = effect.groups or "", "Color" if effect.needs_rgb else "Name"
-    board = daemon.board(selection, having)
     return [
         (group, *effect.call_on(cache(partial(daemon.level, group)), group["Percent"]))
-        for group in board.offline_first(board.select_groups(selection, having))
+        for group in offline_first(daemon.groups(selection, having))
     ]
 
 

@@ -1,7 +1,7 @@
 """The daemon's groups and chips at one moment."""
 
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 from ... import names
 from ..input.wildcards import select
@@ -23,12 +23,16 @@ def chip_names(group: Properties) -> list[str]:
     return list(dict.fromkeys(led.partition(":")[0] for led in group["Leds"] if led[0] != "/"))
 
 
-class Snapshot:
+def offline_first(groups: Iterable[Properties]) -> list[Properties]:
+    """For one call each: a refusal then comes before anything has changed."""
+    return sorted(groups, key=lambda group: group["Online"])
+
+
+class Snapshot(NamedTuple):
     """The properties of groups and chips, by name. It has every chip that its groups are on."""
 
-    def __init__(self, groups: dict[str, Properties], chips: dict[str, Properties]) -> None:
-        self.groups = groups
-        self.chips = chips
+    groups: dict[str, Properties]
+    chips: dict[str, Properties]
 
     @classmethod
     def of(cls, managed: Mapping[str, Mapping[str, Any]]) -> "Snapshot":
@@ -44,10 +48,3 @@ class Snapshot:
     def select_chips(self, text: str, having: str = "Name", what: str = "chip") -> list[Properties]:
         known = [name for name, chip in self.chips.items() if having in chip]
         return [self.chips[name] for name in select(text, known, what)]
-
-    def is_online(self, group: Properties) -> bool:
-        return bool(group["Online"])
-
-    def offline_first(self, groups: Iterable[Properties]) -> list[Properties]:
-        """For one call each: a refusal then comes before anything has changed."""
-        return sorted(groups, key=self.is_online)

@@ -1,6 +1,5 @@
 """`registers`, `reset`, `clear-faults`, `pump`, `inject-fault` and `reload`."""
 
-from collections.abc import Iterable
 from typing import Any
 
 from ... import names
@@ -48,29 +47,26 @@ def registers(daemon: Client, arguments: Arguments) -> None:
         )
 
 
-def _call_each(daemon: Client, chips: Iterable[Properties], *call: str) -> None:
-    for chip in chips:
+def _on_each(daemon: Client, arguments: Arguments, *call: str) -> None:
+    which = ("Currents", "simulated chip") if call[0] == names.MOCK else ()
+    for chip in daemon.board().select_chips(arguments.chips, *which):
         daemon.call(names.chip_path(chip["Name"]), *call)
 
 
 def reset(daemon: Client, arguments: Arguments) -> None:
-    chips = daemon.board().select_chips(arguments.chips)
-    _call_each(daemon, chips, names.CHIP, "Reset")
+    _on_each(daemon, arguments, names.CHIP, "Reset")
 
 
 def clear_faults(daemon: Client, arguments: Arguments) -> None:
-    chips = daemon.board().select_chips(arguments.chips)
-    _call_each(daemon, chips, names.CHIP, "ClearFaults")
+    _on_each(daemon, arguments, names.CHIP, "ClearFaults")
 
 
 def pump(daemon: Client, arguments: Arguments) -> None:
-    chips = daemon.board().select_chips(arguments.chips)
-    _call_each(daemon, chips, names.CHIP, "SetPumpMode", "s", arguments.mode)
+    _on_each(daemon, arguments, names.CHIP, "SetPumpMode", "s", arguments.mode)
 
 
 def inject_fault(daemon: Client, arguments: Arguments) -> None:
-    chips = daemon.board().select_chips(arguments.chips, "Currents", "simulated chip")
-    _call_each(daemon, chips, names.MOCK, "InjectFault", "s", printable(arguments.fault))
+    _on_each(daemon, arguments, names.MOCK, "InjectFault", "s", printable(arguments.fault))
 
 
 def reload(daemon: Client, arguments: Arguments) -> None:

@@ -56,10 +56,13 @@ def start_effect(daemon: Client, arguments: Arguments) -> None:
     _report_and_wait(daemon, arguments, ids)
 
 
+fade = blink = breathe = play = start_effect
+
+
 def flash(daemon: Client, arguments: Arguments) -> None:
     if arguments.wait:
         daemon.listen("EffectEnded")
-    groups = daemon.board(arguments.groups, "Ready").select_groups(arguments.groups, "Ready")
+    groups = daemon.groups(arguments.groups, "Ready")
     if len(groups) > 1:
         raise UsageError(f"flash fires one group, not {', '.join(g['Name'] for g in groups)}")
     [group] = groups

@@ -6,7 +6,7 @@ from itertools import pairwise
 
 from ..client.connection import Client
 from ..client.effects import variants
-from ..client.snapshot import Properties
+from ..client.snapshot import Properties, offline_first
 from ..errors import CommandError, UsageError
 from ..input import values
 from ..input.effect_arguments import with_color
@@ -56,7 +56,7 @@ def _put_back(daemon: Client, groups: Sequence[Properties]) -> None:
             daemon.set(group, "Enabled", "b", group["Enabled"])
 
 
-def set_levels(daemon: Client, arguments: Arguments) -> None:
+def set_(daemon: Client, arguments: Arguments) -> None:
     pairs = _pairs(arguments)
     having = "Color" if any(amount.color for _, amount in pairs) else "Name"
     board = daemon.board(",".join(groups for groups, _ in pairs), having)
@@ -65,7 +65,7 @@ def set_levels(daemon: Client, arguments: Arguments) -> None:
         for groups, amount in pairs
         for group in board.select_groups(groups, "Color" if amount.color else "Name")
     }
-    groups = board.offline_first(board.groups[name] for name in amounts)
+    groups = offline_first(board.groups[name] for name in amounts)
     together = [
         name
         for name, amount in amounts.items()
@@ -111,15 +111,9 @@ def _next_amount(daemon: Client, group: Properties, amounts: Sequence[Amount]) -
     return by_level[next_level([*by_level], _level_now(group))]
 
 
-def _go_to(daemon: Client, group: Properties, amount: Amount, ms: int) -> None:
-    _fade(daemon, group, amount, ms)
-    if not group["Enabled"] and daemon.level(group, amount):
-        daemon.set(group, "Enabled", "b", True)
-
-
 def toggle(daemon: Client, arguments: Arguments) -> None:
     board = daemon.board(arguments.groups)
-    groups = board.offline_first(board.select_groups(arguments.groups))
+    groups = offline_first(board.select_groups(arguments.groups))
     changed = []
     try:
         if arguments.together and not arguments.levels:
@@ -127,9 +121,10 @@ def toggle(daemon: Client, arguments: Arguments) -> None:
         for group in groups:
             if arguments.levels:
                 leader = max(groups, key=_level_now) if arguments.together else group
-                _go_to(
-                    daemon, group, _next_amount(daemon, leader, arguments.levels), arguments.time
-                )
+                amount = _next_amount(daemon, leader, arguments.levels)
+                _fade(daemon, group, amount, arguments.time)
+                if not group["Enabled"] and daemon.level(group, amount):
+                    daemon.set(group, "Enabled", "b", True)
             elif not arguments.together:
                 daemon.call_group(group, "Toggle", "u", arguments.time)
             changed.append(group)
@@ -142,8 +137,8 @@ def toggle(daemon: Client, arguments: Arguments) -> None:
         )
 
 
-def set_color(daemon: Client, arguments: Arguments) -> None:
-    for group in daemon.board(arguments.groups, "Color").select_groups(arguments.groups, "Color"):
+def color(daemon: Client, arguments: Arguments) -> None:
+    for group in daemon.groups(arguments.groups, "Color"):
         daemon.set(group, "Color", "s", arguments.color)
 
     def expect(group: Properties) -> not_shown.Expected | None:
@@ -159,10 +154,10 @@ def set_color(daemon: Client, arguments: Arguments) -> None:
     not_shown.explain(daemon, arguments.groups, expect)
 
 
-def set_enabled(daemon: Client, arguments: Arguments) -> None:
+def blank(daemon: Client, arguments: Arguments) -> None:
     # One dead chip must not leave the others lit.
     refusals, unblanks = [], arguments.name == "unblank"
-    groups = daemon.board(arguments.groups).select_groups(arguments.groups)
+    groups = daemon.groups(arguments.groups)
     for group in groups:
         try:
             daemon.set(group, "Enabled", "b", unblanks)
@@ -179,3 +174,6 @@ def set_enabled(daemon: Client, arguments: Arguments) -> None:
 
     if unblanks:
         not_shown.explain(daemon, arguments.groups, expect)
+
+
+unblank = blank

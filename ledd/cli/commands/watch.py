@@ -81,7 +81,7 @@ def _plain_lines(view: View | None) -> list[str]:
     lines = []
     for group in view.groups:
         light = board_view.reported_light(group)
-        note = "".join(span.text for span in board_view.note(view.board, group, view.owners))
+        note = "".join(span.text for span in board_view.note(group, view.owners))
         words = group["Name"], light.figure, f"{light.percent:.0f}%", group.get("ActualColor"), note
         lines.append(" ".join(filter(None, words)).rstrip())
     chips = view.board.chips.items()

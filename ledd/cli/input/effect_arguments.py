@@ -6,22 +6,11 @@ from typing import Any, NamedTuple
 
 from ..errors import UsageError
 from . import values
-from .syntax import Arguments
+from .syntax import EFFECT_FLAGS, Arguments
 from .values import Amount
 
 LevelOf = Callable[[Amount], int]  # on one group
-_OPTIONS_BY_FLAG = {
-    "priority": "priority",
-    "timeout": "timeout_ms",
-    "repeat": "repeat",
-    "color": "color",
-    "curve": "curve",
-    "engine": "engine",
-    "sync": "sync",
-    "at_most": "at_most",
-    "tag": "tag",
-    "fade_out": "fade_out_ms",
-}
+_OPTIONS_BY_FLAG = {"timeout": "timeout_ms", "fade_out": "fade_out_ms"}  # the rest keep their names
 
 
 class EffectArguments(NamedTuple):
@@ -100,9 +89,11 @@ def _play(effect: EffectArguments, first: str, rest: list[str]) -> EffectArgumen
 
 
 def effect_arguments(arguments: Arguments) -> EffectArguments:
-    given = {name: getattr(arguments, flag, None) for flag, name in _OPTIONS_BY_FLAG.items()}
+    flags = (flag.attribute for flag in EFFECT_FLAGS)
+    given = {_OPTIONS_BY_FLAG.get(flag, flag): getattr(arguments, flag, None) for flag in flags}
+    brightness = given.pop("brightness")
     options = {name: value for name, value in given.items() if value is not None}
-    effect = EffectArguments("", arguments.groups, options, getattr(arguments, "brightness", None))
+    effect = EffectArguments("", arguments.groups, options, brightness)
     match arguments.kind:
         case "set" | "fade":
             target = with_color(arguments.level, arguments.color)

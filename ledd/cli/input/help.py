@@ -5,6 +5,7 @@ import re
 import textwrap
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
+from itertools import groupby
 
 from ... import __version__
 from ...text import printable
@@ -20,14 +21,6 @@ _EXAMPLES = """
   leddctl list
   leddctl set display +10%
   leddctl blink status --color red --repeat 3"""
-# Every command is here once.
-PURPOSES = {
-    "set the light": "set toggle color blank unblank auto trigger",
-    "play effects": "fade blink breathe play flash hold stop",
-    "see what is going on": "list get status watch monitor",
-    "bring up a board": "init reload identify lamp-test registers reset clear-faults pump",
-    "try it without hardware": "demo sandbox preview inject-fault",
-}
 
 
 def _print_terms(heading: str, terms: Iterable[tuple[str, str]]) -> None:
@@ -37,17 +30,9 @@ def _print_terms(heading: str, terms: Iterable[tuple[str, str]]) -> None:
         print(textwrap.fill(text, _COLUMNS, initial_indent=first, subsequent_indent=others))
 
 
-def _print_arguments(heading: str, arguments: Iterable[Argument]) -> None:
-    _print_terms(
-        heading,
-        (
-            (
-                f"{a.name} {a.shown}" if a.is_flag else a.shown,
-                f"{a.help}: {', '.join(a.choices)}" if a.choices else a.help,
-            )
-            for a in arguments
-        ),
-    )
+def _term(argument: Argument) -> tuple[str, str]:
+    term = f"{argument.name} {argument.shown}" if argument.is_flag else argument.shown
+    return term, argument.help + f": {', '.join(argument.choices or ())}" * bool(argument.choices)
 
 
 def _usage(arguments: Iterable[Argument]) -> str:
@@ -61,9 +46,9 @@ def print_help(name: str | None, *, only_version: bool) -> None:
         print("usage: leddctl [--session] [--json] COMMAND ...")
         print("\nControls the LEDs that ledd serves.")
         print(_EXAMPLES)
-        for purpose, names in PURPOSES.items():
-            _print_terms(purpose, ((name, COMMANDS[name].summary) for name in names.split()))
-        _print_arguments("options", (*GLOBAL_FLAGS, Argument("--version", "", "print the version")))
+        for purpose, commands in groupby(COMMANDS.values(), lambda command: command.purpose):
+            _print_terms(purpose, ((command.name, command.summary) for command in commands))
+        _print_terms("options", [*map(_term, GLOBAL_FLAGS), ("--version", "print the version")])
         print("\n`leddctl COMMAND --help` describes one. No hardware? Try `leddctl demo`.")
     else:
         command = COMMANDS[name]
@@ -71,10 +56,10 @@ def print_help(name: str | None, *, only_version: bool) -> None:
         words = _usage(command.arguments), program * command.runs_program
         print("usage: leddctl", name, "[OPTIONS]", *filter(None, words))
         print(f"\n{command.summary[0].upper()}{command.summary[1:]}.")
-        _print_arguments("arguments", (a for a in command.arguments if not a.is_flag))
+        _print_terms("arguments", (_term(a) for a in command.arguments if not a.is_flag))
         if any(argument.shown == "EFFECT" for argument in command.arguments):
             _print_terms("effects", ((kind, _usage(EFFECTS[kind])) for kind in EFFECTS))
-        _print_arguments("options", (a for a in (*command.arguments, *GLOBAL_FLAGS) if a.is_flag))
+        _print_terms("options", (_term(a) for a in command.arguments + GLOBAL_FLAGS if a.is_flag))
 
 
 def misplaced_word_hint(places: Sequence[Argument], words: Sequence[str], taken: int) -> str:

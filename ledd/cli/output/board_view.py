@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from ...colors import WHITE, parse_color
+from ...colors import led_color, on_screen
 from ...config.scale import lightness
 from ...text import printable
 from ..client.snapshot import Properties, Snapshot
@@ -30,13 +30,6 @@ class Light(NamedTuple):
     figure: str
 
 
-def led_color(name: str) -> Color:
-    try:
-        return parse_color(name)
-    except ValueError:  # such as "ir" or "multicolor"
-        return WHITE
-
-
 def reported_light(group: Properties) -> Light:
     color = led_color(group.get("ActualColor") or group["LedColor"])
     figure = f"{group['ActualBrightness']}/{group['MaxBrightness']}"
@@ -60,9 +53,7 @@ def simulated_light(board: Snapshot, group: Properties) -> Light:
 
 def _glow(light: Light) -> Color:
     """L* is near enough to a screen's own scale. The floor keeps the dimmest level visible."""
-    share = 0.3 + 0.7 * light.percent / 100
-    red, green, blue = (round((40 + part * 215 / 255) * share) for part in light.color)
-    return red, green, blue
+    return on_screen(light.color, 0.3 + 0.7 * light.percent / 100)
 
 
 def _bar(share: float, columns: int, color: Color) -> Line:
@@ -78,16 +69,16 @@ def _lamp_count(group: Properties) -> int:
     return min(len(group["Leds"]) // (3 if "Color" in group else 1), _MAX_LAMPS) or 1
 
 
-def note(board: Snapshot, group: Properties, owners: Mapping[str, str]) -> Line:
+def note(group: Properties, owners: Mapping[str, str]) -> Line:
     """What the group is doing, and for whom."""
-    line = [Span("offline ", _BAD, bold=True)] * (not board.is_online(group))
+    line = [Span("offline ", _BAD, bold=True)] * (not group["Online"])
     line += [Span("blanked ", _HIGH)] * (not group["Enabled"])
     line += [Span(f"{auto} ", _GOOD) for auto in filter(None, [describe_auto(group)])]
     if requests := group["Requests"]:
         id, caller, priority, effect = requests[0]
         line.append(Span(effect, bold=True))
-        details = [" on chip"] * (group["Engine"] == "hardware") + [f" @{priority}"] * bool(
-            priority
+        details = [" on chip"] * (group["Engine"] == "hardware") + [f" @{priority}"] * (
+            priority > 0
         )
         details += [f" +{len(requests) - 1}"] * (len(requests) > 1)
         details += [f" by {describe_owner(group, id, owners[caller])}"] if caller in owners else []
@@ -129,15 +120,13 @@ def _group_line(group: Properties, light: Light, columns: _Columns) -> Line:
 def _chip_line(chip: Properties, columns: _Columns) -> Line:
     share = chip["Milliamps"] / chip["BudgetMilliamps"]
     model = chip["Model"] if len(chip["Model"]) <= columns.lamps else ""
+    load = f"{chip['Milliamps']:4.0f}/{chip['BudgetMilliamps']:.0f} mA"
     trouble = ", ".join(["offline"] * (not chip["Online"]) + chip["Faults"])
     return [
         Span(f" {_fitted(chip['Name'], columns.name)} "),
         Span(f" {model:<{columns.lamps}} ", GREY, _PANEL),
         *_bar(share, columns.bar, _GOOD if share < 0.8 else _HIGH),
-        Span(
-            f"{chip['Milliamps']:4.0f}/{chip['BudgetMilliamps']:.0f} mA".rjust(columns.figure + 5),
-            GREY,
-        ),
+        Span(load.rjust(columns.figure + 5), GREY),
         Span(f"  {trouble}", _BAD, bold=True),
     ]
 
@@ -154,9 +143,7 @@ def board_lines(
     columns = _columns(
         board, groups, width, _EFFECT_COLUMNS + _OWNER_COLUMNS * (owners is not None)
     )
-    lines = [
-        _group_line(g, lights[g["Name"]], columns) + note(board, g, owners or {}) for g in groups
-    ]
+    lines = [_group_line(g, lights[g["Name"]], columns) + note(g, owners or {}) for g in groups]
     chips = list(board.chips.values())
     if len(lines) + 1 + len(chips) > height:
         chips = [chip for chip in chips if chip["Faults"] or not chip["Online"]]

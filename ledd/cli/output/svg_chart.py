@@ -6,26 +6,14 @@ from html import escape
 from itertools import groupby
 from typing import NamedTuple
 
+from ...colors import format_color, led_color, on_screen
+
 Point = tuple[float, float]
 _WIDTH, _LEFT, _RIGHT = 800, 64, 772
 _TITLE_HEIGHT, _PANEL_HEIGHT, _PLOT_HEIGHT, _AXIS_HEIGHT = 44, 176, 128, 34
 _MAX_TITLE = 72
 _LEGEND_CHAR_WIDTH = 7
 _BACKGROUND, _GRID, _MUTED, _TEXT = "#14171c", "#2a303a", "#98a2b0", "#e8ecf1"
-_INKS = {
-    "white": "#f2e9d0",
-    "red": "#ff6161",
-    "green": "#4fd67a",
-    "blue": "#5c9dff",
-    "amber": "#ffbf3c",
-    "orange": "#ff9a3c",
-    "yellow": "#f5e34d",
-    "lime": "#aef04d",
-    "cyan": "#45dbe6",
-    "violet": "#a985ff",
-    "purple": "#c678f0",
-    "pink": "#ff8ac4",
-}
 _DASHES = ("none", "7 5", "2 4")
 _TIME_UNITS = (("h", 3_600_000), ("min", 60_000), ("s", 1000), ("ms", 1))
 
@@ -81,13 +69,8 @@ def _panel(panel: Panel, top: float, ticks_ms: Sequence[float], until_ms: float)
     step_ma = _tick_step(peak_ma, 4)
     steps = math.ceil(peak_ma / step_ma - 1e-9)
     yield _text(_LEFT, top + 16, panel.name, style=f' fill="{_TEXT}" font-weight="bold"')
-    yield _text(
-        0,
-        0,
-        panel.unit,
-        "middle",
-        f' transform="translate(20 {bottom - _PLOT_HEIGHT / 2}) rotate(-90)"',
-    )
+    upright = f' transform="translate(20 {bottom - _PLOT_HEIGHT / 2}) rotate(-90)"'
+    yield _text(0, 0, panel.unit, "middle", upright)
     for step in range(steps + 1):
         y = bottom - _PLOT_HEIGHT * step / steps
         yield _rule(_LEFT, y, _RIGHT, y) + _text(_LEFT - 8, y + 4, f"{step * step_ma:g}", "end")
@@ -97,7 +80,7 @@ def _panel(panel: Panel, top: float, ticks_ms: Sequence[float], until_ms: float)
     widths = [len(line.label) * _LEGEND_CHAR_WIDTH + 40 for line in panel.lines]
     legend_x = _RIGHT - sum(widths) + 14
     for index, line in enumerate(panel.lines):
-        ink = _INKS.get(line.hue, _INKS["white"])
+        ink = format_color(on_screen(led_color(line.hue)))
         stroke = f'stroke="{ink}" stroke-width="1.8" stroke-dasharray="{_dashes(panel, index)}"'
         points = [
             (_x(ms, until_ms), bottom - _PLOT_HEIGHT * ma / (steps * step_ma))
