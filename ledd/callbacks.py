@@ -4,13 +4,16 @@ These are callbacks and not coroutines, because a task for each call would cost 
 the event loop before each write and each reply."""
 
 import asyncio
+import threading
 from collections.abc import Awaitable, Callable
-from typing import Generic, ParamSpec
+from concurrent.futures import Future
+from typing import Generic, ParamSpec, TypeVar
 
 from .errors import CallError
 from .log import log
 
 P = ParamSpec("P")
+T = TypeVar("T")
 # Called once the devices have taken a change, with None, or with why they have not. It is never
 # called before the function that was given it has returned.
 Done = Callable[[CallError | None], None]
@@ -97,3 +100,18 @@ class Timer:
     def _run(self, arguments: tuple[object, ...]) -> None:
         self.is_set = False
         self._work(*arguments)
+
+
+async def in_thread(work: Callable[[], T]) -> T:
+    """For what may block for ever: asyncio's pool would run out, and hold up the exit."""
+    future: Future[T] = Future()
+
+    def run() -> None:
+        try:
+            future.set_result(work())
+        except Exception as error:
+            future.set_exception(error)
+
+    future.set_running_or_notify_cancel()
+    threading.Thread(target=run, daemon=True).start()
+    return await asyncio.wrap_future(future)

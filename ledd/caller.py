@@ -13,5 +13,6 @@ class Caller:
 
 
 AMBIENT = "ambient"  # the name of the caller behind automatic brightness
+FOUND = "found"  # stands for whoever set a level that ledd finds, and does not see change
 KERNEL = "kernel"  # the name of the caller behind the bridge's devices
 ANONYMOUS = Caller("")  # for a change that starts no request, so that nobody need ask

@@ -11,7 +11,7 @@ from . import names
 from .bridge.devices import KernelDevices
 from .bus.connection import BusError, Connection
 from .callbacks import Done, ignore_outcome, log_failure
-from .caller import AMBIENT, KERNEL
+from .caller import AMBIENT, FOUND, KERNEL
 from .config.buses import adapter_paths
 from .config.load import BoardError, load_board
 from .config.model import BoardConfig
@@ -84,7 +84,9 @@ class Daemon:
         self._saver = saver = Saver(file, file.load())
 
         def save(group: Group) -> None:
-            is_chosen = group.confirmed.setter != AMBIENT and not group.config.is_guessed
+            is_chosen = (
+                group.confirmed.setter not in (AMBIENT, FOUND) and not group.config.is_guessed
+            )
             if group.config.restore and is_chosen:
                 may_blink = group.confirmed.setter == KERNEL or bool(group.config.kernel_lights)
                 saver.note(group.name, saved_light(group), may_blink=may_blink)

@@ -2,11 +2,11 @@
 
 import math
 import time
+from bisect import bisect_left
 from collections.abc import Callable
 
-from ..caller import AMBIENT, Caller
+from ..caller import AMBIENT, FOUND, Caller
 from ..config.model import SENSOR_PROXY
-from ..config.scale import Brightness
 from ..effects.options import Options
 from ..errors import CallError
 from ..lights.board import Board
@@ -14,10 +14,12 @@ from ..lights.calls import fades
 from ..lights.calls.call import Call
 from ..lights.group import Group
 from ..lights.light import AWAKE, hidden_by
+from ..lights.request import Setting
 from ..state.state_file import Preference
 from .rule import Room, judge, level_for, percent_for
 from .sensor import IioSensor, Sensor
 
+_PASSING_FAILURES = 2
 _CALLER = Caller(AMBIENT, uid=0)
 Save = Callable[[str, Preference], None]
 
@@ -31,10 +33,11 @@ class _Control:
         self._board = board
         self._save = save
         self.sensor = sensor
-        config, own = group.config, group.confirmed
+        own = group.confirmed
         # A keyboard light that merely starts at 0 has not been put out by anyone.
-        is_put_out = config.is_backlight or config.default == 0 or own.serial
-        self.preference = saved or Preference(is_put_out=bool(is_put_out))
+        is_put_out = not own.level and bool(group.config.default == 0 or own.serial)
+        self.preference = saved or Preference(is_put_out=is_put_out)
+        self._failures = 0  # in a row
         self._room = Room()
         self._is_listening = False
         self._set_by_hand_s: float | None = None  # since the last verdict
@@ -68,40 +71,53 @@ class _Control:
             self.preference = preference
             self._save(self._group.name, preference)
 
-    def _keep_level(self) -> None:
-        """Makes the group's level the one that this room asks for."""
-        if self._room.lux is not None:
-            offset = self._own.percent - percent_for(self._group.config.lux_curve, self._room.lux)
+    def _keep_level(self, lux: float | None) -> None:
+        """Makes the group's level the one that this light asks for."""
+        if lux is not None:
+            offset = self._own.percent - percent_for(self._group.config.lux_curve, lux)
             self._prefer(self.preference._replace(offset=offset))
 
-    def _set_by_hand(self, last_lit: Brightness | None) -> None:
+    def _set_by_hand(self, before: Setting) -> None:
         own, self._fade_ms = self._own, None
         self._prefer(self.preference._replace(is_put_out=not own.level))
-        is_toggled_on = last_lit and last_lit.level == own.level  # which is no choice of a level
+        is_toggled_on = before.last_lit and before.last_lit.level == own.level  # which is no choice
         if own.level and self.is_on and not is_toggled_on:
             self._set_by_hand_s = time.monotonic()
-            if not self._room.is_fresh:
-                self._keep_level()
+            self._keep_level(None if self._room.is_fresh else self._room.lux)
 
     def follow(self) -> None:
         group, power, before = self._group, self._board.ledger.power, self._own
         own = self._own = group.confirmed
-        if own.brightness != before.brightness and own.setter != AMBIENT:
-            self._set_by_hand(before.last_lit if self.preference.is_put_out else None)
-        is_dark = not group.shows().level if own.level else self.preference.is_put_out
+        is_set = own.serial not in (0, before.serial) and own.color == before.color
+        if own.setter not in (AMBIENT, FOUND) and (is_set or own.brightness != before.brightness):
+            self._set_by_hand(before)
+        elif own.level:
+            self._prefer(self.preference._replace(is_put_out=False))
+        if not group.is_online:  # it may come back at any level
+            self._room = Room()
+        is_put_out = self.preference.is_put_out or (group.config.is_backlight and group.is_online)
+        is_dark = not group.shows().level if own.level else is_put_out
         is_seen = power is AWAKE and not is_dark and not hidden_by(group.config, own, power)
         self.listen(self.is_on and is_seen and not group.is_retired)
 
     def listen(self, listens: bool) -> None:
-        if listens != self._is_listening:
-            self._is_listening = listens
-            self.sensor.listen(self._take_reading, listens)
-            if not listens:
-                self._room, self._set_by_hand_s = Room(self._room.lux), None
+        if listens == self._is_listening:
+            return
+        self._is_listening, room = listens, self._room
+        self.sensor.listen(self._take_reading, listens)
+        if self._set_by_hand_s and not listens and (room.dissent or not room.is_fresh):
+            room, self._set_by_hand_s = (
+                Room(room.dissent[-1][1] if room.dissent else room.lux),
+                None,
+            )
+            self._keep_level(room.lux)
+        self._room = Room(room.lux)
 
     def _take_reading(self, lux: float | None) -> bool:
+        self._failures = self._failures + 1 if lux is None else 0
         if lux is None:
-            self._room = Room(self._room.lux)
+            is_fresh = self._room.is_fresh or self._failures > _PASSING_FAILURES
+            self._room = Room(self._room.lux, (), is_fresh)
             return False
         was_fresh = self._room.is_fresh
         self._room, verdict = judge(self._room, time.monotonic(), lux)
@@ -109,7 +125,7 @@ class _Control:
             by_hand_s, self._set_by_hand_s = self._set_by_hand_s, None
             # Whoever set a level while the room was changing has answered that change already.
             if by_hand_s and by_hand_s >= (verdict.since_s if verdict else -math.inf):
-                self._keep_level()
+                self._keep_level(self._room.lux)
             elif verdict:
                 self._fade_ms = verdict.fade_ms
         elif not self._room.dissent:
@@ -118,18 +134,29 @@ class _Control:
             self._move(self._fade_ms)
         return bool(self._room.dissent) or self._fade_ms is not None
 
+    def _is_over_budget(self, level: int) -> bool:
+        group, budgets = self._group, self._board.ledger.budgets
+        wanted = {group: group.wanted._replace(level=level)}
+        return any(budgets[d].refusal(lambda g: wanted.get(g) or g.wanted) for d in group.devices)
+
     def _move(self, fade_ms: int) -> None:
         """It waits for a caller's own effect, and is tried again after a refusal."""
         group, lux = self._group, self._room.lux
         for device in group.devices:
             device.look()
         theirs = [x for x in group.wanted.up_to(0).layers if x.request.caller is not _CALLER]
-        if theirs or group.flights or lux is None or self._fade_ms is None:
+        if (
+            theirs
+            or group.flights
+            or group is not self._group
+            or lux is None
+            or self._fade_ms is None
+        ):
             return
-        target, self._fade_ms = (
-            level_for(group.config, group.scale, lux, self.preference.offset),
-            None,
-        )
+        target = level_for(group.config, group.scale, lux, self.preference.offset)
+        higher, self._fade_ms = range(group.wanted.level + 1, target.level + 1), None
+        if (fitting := bisect_left(higher, True, key=self._is_over_budget)) < len(higher):
+            target = group.scale.at_level(group.wanted.level + fitting)
 
         def done(error: CallError | None) -> None:
             self._fade_ms = fade_ms if error else self._fade_ms

@@ -3,13 +3,11 @@
 import asyncio
 import glob
 import os
-import threading
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from contextlib import suppress
 
 from .. import sysfs
-from ..callbacks import Timer, contained
+from ..callbacks import Timer, in_thread, log_failure
 from ..log import log
 from ..text import printable
 from .rule import PERIOD_S
@@ -97,7 +95,7 @@ class IioSensor(Sensor):
         super().__init__(name)
         self._where = where
         self._found = ""
-        self._reads = 0  # under way, those that were given up included
+        self._reads: set[asyncio.Task[None]] = set()  # those that were given up included
         self._awaited_s: float | None = None  # when the newest began, until it returns
 
     def _read(self) -> None:
@@ -107,24 +105,23 @@ class IioSensor(Sensor):
             if now_s - self._awaited_s < _LATE_S:
                 return
             self._take("a read has not returned")
-        if self._reads < _MAX_BLOCKED_READS:
-            self._reads, self._awaited_s = self._reads + 1, now_s
-            threading.Thread(target=contained, args=(self._work, now_s), daemon=True).start()
+        if len(self._reads) < _MAX_BLOCKED_READS:
+            self._awaited_s = now_s
+            self._reads.add(task := asyncio.create_task(log_failure(self._await_read(now_s))))
+            task.add_done_callback(self._reads.discard)
 
-    def _work(self, began_s: float) -> None:
-        reading: float | str
+    def _work(self) -> float | str:
         try:
             # Its number changes when it comes back, and another sensor may then have the old one.
             if not self._found or self._where not in (self._found, sysfs.read(self._found, "name")):
                 self._found = _directory(self._where)
-            reading = _read_lux(self._found)
+            return _read_lux(self._found)
         except (OSError, ValueError) as error:
-            self._found, reading = "", getattr(error, "strerror", None) or "it gives no number"
-        with suppress(RuntimeError):  # ledd has exited meanwhile
-            self._loop.call_soon_threadsafe(self._returned, began_s, reading)
+            self._found = ""
+            return getattr(error, "strerror", None) or "it gives no number"
 
-    def _returned(self, began_s: float, reading: float | str) -> None:
-        self._reads -= 1
+    async def _await_read(self, began_s: float) -> None:
+        reading = await in_thread(self._work)
         if began_s == self._awaited_s:
             self._awaited_s = None
         if self._loop.time() - began_s < _LATE_S:

@@ -1,7 +1,5 @@
 """The board file's [groups]."""
 
-from collections.abc import Mapping
-
 from ..chips.parts import ROUNDING_MA, Dac
 from .kernel_devices import check_kernel_names, read_kernel_devices
 from .kernel_lights import bridged_among, leds_of
@@ -12,6 +10,7 @@ from .model import (
     MAX_DURATION_MS,
     PRIMARIES,
     SENSOR_PROXY,
+    TORCHES,
     ChipConfig,
     FlashConfig,
     GroupConfig,
@@ -201,9 +200,7 @@ class _GroupReader:
             gpo=self._gpo,
             stay_lit=section.get_or("stay_lit", boolean, False),
             keep_at_shutdown=section.get_or("keep_at_shutdown", boolean, False),
-            restore=section.get_or(
-                "restore", boolean, not self._lights and function not in ("flash", "torch")
-            ),
+            restore=section.get_or("restore", boolean, not (self._lights or function in TORCHES)),
             kernel_lights=tuple(self._lights),
             light_sensor=section.get_or("light_sensor", line_of_text(_SENSOR_FORMS), ""),
             lux_curve=section.get_or("lux_curve", lux_curve, LUX_CURVE),
@@ -216,11 +213,8 @@ class _GroupReader:
         return group if leds else None
 
 
-def read_groups(
-    board: Section, chips: Mapping[str, ChipConfig | None], *, simulated: bool
-) -> dict[str, GroupConfig | None]:
+def read_groups(board: Section, claims: OutputClaims) -> dict[str, GroupConfig | None]:
     """Every group by name. One with no usable LED is None."""
-    claims = OutputClaims(chips, simulated=simulated)
     groups: dict[str, GroupConfig | None] = {}
     sections = dict(board.children("groups"))
     for name, section in sections.items():

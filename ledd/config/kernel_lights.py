@@ -1,7 +1,7 @@
 """Outputs that start with "/": lights that the kernel owns. Nothing here writes to one."""
 
 import os
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
 
 from .. import sysfs
 from ..chips.parts import Field, Output, linear
@@ -15,20 +15,21 @@ _FULL_LIGHT = 1.0  # what a chip has in milliamps, such a light has as a share o
 class LightClaims:
     """Finds each light, and gives it to one group at most."""
 
-    def __init__(self, *, simulated: bool) -> None:
+    def __init__(self, known: Mapping[str, KernelLightConfig], *, simulated: bool) -> None:
+        self._known = known  # are taken as they are
         self._simulated = simulated
         self._owners: dict[str, str] = {}
 
     def claim(self, pattern: str, claimant: str) -> KernelLightConfig:
+        if pattern in self._known:
+            return self._known[pattern]
         identity, is_there = pattern, True
         try:
             identity = os.path.realpath(directory := sysfs.locate(pattern))
             shape = sysfs.shape_of(directory)
         except FileNotFoundError:
-            shape, is_there = (
-                sysfs.likely_shape(pattern),
-                self._simulated and sysfs.is_real(pattern),
-            )
+            shape = sysfs.likely_shape(pattern)
+            is_there = self._simulated and sysfs.is_real(pattern)
         except OSError as error:
             raise InvalidError(f"{printable(pattern)} {error.strerror}") from None
         if owner := self._owners.get(identity):

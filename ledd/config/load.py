@@ -7,7 +7,9 @@ from ..chips.parts import ROUNDING_MA, Wiring
 from ..text import printable
 from .chips import read_chips
 from .groups import read_groups
-from .model import BoardConfig, ChipConfig, GroupConfig, Led, Source
+from .kernel_lights import LightClaims
+from .model import BoardConfig, ChipConfig, GroupConfig, KernelLightConfig, Led, Source
+from .outputs import OutputClaims
 from .patterns import read_patterns
 from .scale import Scale
 from .section import InvalidError, Section, as_number
@@ -66,21 +68,23 @@ def load_board(path: str, *, simulated: bool = False) -> BoardConfig:
         table = read_table(path)
     except UnreadableError as error:
         raise BoardError(path, [str(error)]) from None
-    return _read_board(Source(path, table, simulated=simulated))
+    return _read_board(Source(path, table, simulated=simulated), {})
 
 
-def read_again(board: BoardConfig) -> BoardConfig:
-    """The same text, with the kernel's lights as they are now. Raises BoardError."""
-    return _read_board(board.source)
+def read_again(board: BoardConfig, pattern: str) -> BoardConfig:
+    """The same text, with this light of the kernel's as it is now. Raises BoardError."""
+    return _read_board(board.source, {p: x for p, x in board.kernel_lights.items() if p != pattern})
 
 
-def _read_board(source: Source) -> BoardConfig:
+def _read_board(source: Source, known: Mapping[str, KernelLightConfig]) -> BoardConfig:
     path, table, simulated = source.path, source.table, source.simulated
     problems: list[str] = []
     board = Section(table, "", problems)
     board.require("version", _version)
     all_chips = read_chips(board, simulated=simulated)
-    all_groups = read_groups(board, all_chips, simulated=simulated)
+    all_groups = read_groups(
+        board, OutputClaims(all_chips, LightClaims(known, simulated=simulated))
+    )
     patterns = read_patterns(board, all_groups)
     board.refuse_unknown_keys()
     if not all_chips and "groups" not in board and not problems:

@@ -14,6 +14,7 @@ MIN_CYCLE_MS = 8
 MAX_PRIORITY = 255
 MAX_REPEAT = 2**32 - 1
 NAME, NAME_RULE = re.compile(r"[A-Za-z0-9_-]{1,64}"), "1 to 64 letters, digits, _ and -"
+TORCHES = ("flash", "torch")
 PRIMARIES = ("red", "green", "blue")
 SENSOR_PROXY = "iio-sensor-proxy"
 # Lux and percent: a Pixel 4a's curve, with its nits as CIE L*.
@@ -115,7 +116,7 @@ class GroupConfig(NamedTuple):
 
     @property
     def is_torch(self) -> bool:
-        return self.function in ("flash", "torch")
+        return self.function in TORCHES
 
     @property
     def is_lamp(self) -> bool:

@@ -53,8 +53,8 @@ def _expand(outputs: str, chip: ChipConfig) -> list[str]:
 class OutputClaims:
     """Gives each output, and each channel, to one group at most."""
 
-    def __init__(self, chips: Mapping[str, ChipConfig | None], *, simulated: bool) -> None:
-        self._lights = LightClaims(simulated=simulated)
+    def __init__(self, chips: Mapping[str, ChipConfig | None], lights: LightClaims) -> None:
+        self._lights = lights
         self._chips = chips
         self._outputs: dict[tuple[str, str], str] = {}
         self._channels: dict[tuple[str, int], str] = {}

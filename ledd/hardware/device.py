@@ -25,7 +25,7 @@ class DeviceEvents:
         self.fault: Event[[Device, str]] = Event()
         self.flash_ready_changed: Event[[Device]] = Event()
         self.found: Event[[Device, bool]] = Event()  # its `own_codes`; true if they are news
-        self.reshaped: Event[[]] = Event()  # one has appeared that the board took for another
+        self.reshaped: Event[[str]] = Event()  # this one is not what the board took it for
 
 
 class Use(Enum):
@@ -42,7 +42,7 @@ class Claim(NamedTuple):
     use: Use
     serial: int
     codes: Mapping[int, int]  # by channel
-    is_torch: bool
+    function: str
 
 
 class Status(Protocol):
@@ -167,8 +167,10 @@ class Device(ABC):
     def claim(self, claim: Claim) -> None:  # noqa: B027
         """Comes with each set of changes, and again when a call is confirmed."""
 
-    def select_trigger(self, name: str) -> Callable[[], None]:
-        """For the next flush whose use is OWN. Returns what undoes it. Raises CallError."""
+    def select_trigger(self, name: str, tint: Mapping[int, int]) -> Callable[[], None]:
+        """For the next flush whose use is OWN. Returns what undoes it. Raises CallError.
+
+        A dark light of several colours takes the codes of `tint`, for the trigger to light."""
         raise NotImplementedError
 
 

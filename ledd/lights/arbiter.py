@@ -139,7 +139,7 @@ class Arbiter:
             if request.kind == "fade" and not request.options.priority:
                 for group, layer in self._live.get(request, {}).items():
                     if layer in group.wanted.layers:
-                        self.ledger.force(group, _frozen(group, layer))
+                        self.ledger.force(group, _frozen(group, layer, self.ledger.next_serial()))
 
     def caller_left(self, caller: Caller) -> None:
         if held := [r for r in self._live if r.caller is caller and r.options.hold]:
@@ -200,7 +200,7 @@ class Arbiter:
             self.ledger.show(layers, ignore_outcome)
 
 
-def _frozen(group: Group, layer: Layer) -> Edit:
+def _frozen(group: Group, layer: Layer, serial: int) -> Edit:
     own, scale = group.wanted, group.scale
     level, codes = group.light_of(own.up_to(0))
     color = scale.color_of(level, codes, [own.color]) if layer.effect.blend else own.color
@@ -209,7 +209,7 @@ def _frozen(group: Group, layer: Layer) -> Edit:
     def edit(setting: Setting) -> Setting:
         if layer not in setting.layers:
             return setting
-        stopped = setting.at(brightness, setting.serial, setting.setter)
+        stopped = setting.at(brightness, serial, setting.setter)
         return stopped._replace(color=color, layers=setting.layers)
 
     return edit

@@ -3,7 +3,7 @@
 from ..effects.shapes import Effect
 from ..engine.timeline import NEVER_NS, Change, Offload, slope_carries
 from ..errors import NotSupported
-from ..hardware.device import Claim, Use
+from ..hardware.device import Claim, Device, Use
 from .group import Group, Programmed
 from .light import Power, Shown, hidden_by, shown
 from .request import Layer
@@ -60,17 +60,21 @@ def _ramp_is_ending_at(group: Group, light: Shown, now_ns: int) -> bool:
     return is_there and before.layer.end_ns == NEVER_NS
 
 
-def claim(group: Group) -> None:
+def claim(group: Group, but: Device | None = None) -> None:
     """Tells devices that others use too what ledd wants of them."""
     own, wanted, light = group.confirmed, group.wanted, group.programmed.shown
     use = Use.SET if wanted.serial not in (0, own.serial) else Use.OWN
     is_hidden = hidden_by(group.config, wanted, group.programmed.power)
     if light.layer or is_hidden or (light.level, light.color) != (wanted.level, wanted.color):
         use = Use.EFFECT
+    serial, floor = wanted.serial and own.serial, group.scale.min_level
+    # One that was found below its `min` is not raised by a step down, or by a limit.
+    if 0 < wanted.level < floor >= light.level > 0 and not (light.effect and light.effect.loops):
+        use, serial = Use.OWN, 0
     codes = list(zip(group.channels, group.scale.codes(own.level, own.color), strict=True))
-    for device in group.devices:
+    for device in set(group.devices) - {but}:
         by_channel = {channel: code for (on, channel), code in codes if on is device}
-        device.claim(Claim(use, own.serial, by_channel, group.config.is_torch))
+        device.claim(Claim(use, serial, by_channel, group.config.function))
 
 
 def render(group: Group, power: Power, now_ns: int) -> None:

@@ -24,6 +24,7 @@ class Loan(NamedTuple):
     trigger: str = sysfs.NO_TRIGGER
     settings: dict[str, str] = {}  # noqa: RUF012
     is_backlight: bool = False
+    left_at: str = ""  # a steady level of ledd's: any other is then somebody's newer one
 
 
 def trigger_settings(directory: str) -> dict[str, str]:
@@ -37,13 +38,11 @@ def trigger_settings(directory: str) -> dict[str, str]:
     return settings
 
 
-def take_from_trigger(directory: str) -> dict[str, str]:
-    """Returns the settings that went with the trigger."""
-    settings = trigger_settings(directory)
+def take_from_trigger(directory: str, settings: dict[str, str]) -> None:
+    """Leaves in `settings` only those that went with the trigger."""
     sysfs.write(directory, "trigger", sysfs.NO_TRIGGER)
-    return {
-        name: text for name, text in settings.items() if not os.path.exists(f"{directory}/{name}")
-    }
+    for name in [name for name in settings if os.path.exists(f"{directory}/{name}")]:
+        del settings[name]
 
 
 def _ensure(directory: str, name: str, text: str) -> None:
@@ -87,7 +86,8 @@ def give_all_back(notes: Notes) -> list[str]:
         try:
             loan = Loan(*note)
             darkens_panel = loan.is_backlight and loan.files["brightness"] == "0"
-            if os.stat(loan.directory).st_ino == loan.inode and not darkens_panel:
+            is_untouched = loan.left_at in ("", sysfs.read(loan.directory, "brightness"))
+            if os.stat(loan.directory).st_ino == loan.inode and is_untouched and not darkens_panel:
                 give_back(loan)
         except (FileNotFoundError, TypeError):
             pass

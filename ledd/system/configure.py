@@ -47,11 +47,8 @@ def _first_setting(group: Group, old: Group | None, saved: Light | None, serial:
         last_lit = light.last_lit and scale.restored(*light.last_lit)
         color = light.color if config.is_rgb else WHITE
         setting = Setting(*brightness, color, last_lit=last_lit, serial=serial)
-    return (
-        setting._replace(enabled=old.confirmed.enabled, setter=old.confirmed.setter)
-        if old
-        else setting
-    )
+    before = old.confirmed if old else setting
+    return setting._replace(enabled=before.enabled, setter=before.setter)
 
 
 class Configurer:
@@ -75,10 +72,11 @@ class Configurer:
 
     def _retire(self, config: BoardConfig, changed: list[Group]) -> None:
         """Ends their requests. Groups on chips stay lit, for their successors."""
-        board, staying = self._board, config.kernel_lights
+        board = self._board
         board.arbiter.freeze(r for group in changed for r in group.requests(in_flight=True))
         for group in changed:
-            lights = group.config.kernel_lights
+            lights, successor = group.config.kernel_lights, config.groups.get(group.name)
+            staying = [light.pattern for light in successor.kernel_lights] if successor else []
             if any(light.pattern not in staying for light in lights):
                 guest.leave(board, group)
             group.is_retired = not lights
@@ -107,7 +105,7 @@ class Configurer:
         board.fit_budgets()
         for group in board.groups.values():
             if group.config.kernel_lights and not group.confirmed.serial:
-                guest.adopt(board, group, is_news=False)
+                guest.adopt(board, group)
 
     def _new_group(self, config: GroupConfig, old: Group | None) -> Group:
         group, ledger = Group(config, self._board.devices), self._board.ledger
@@ -141,7 +139,7 @@ class Configurer:
             rack.close_unused_adapters()
         board.events.board_changed.emit()
 
-    def _follow_new_light(self) -> None:
+    def _follow_new_light(self, pattern: str) -> None:
         """Its levels and colours are known only now, so its group is made anew, before any call."""
         board = self._board
         if self._is_busy:
@@ -149,7 +147,7 @@ class Configurer:
         self._is_busy = True
         try:
             with contextlib.suppress(BoardError):
-                config = read_again(board.config)
+                config = read_again(board.config, pattern)
                 changed = [g for g in board.groups.values() if config.groups[g.name] != g.config]
                 self._retire(config, changed)
                 self._build(config)

@@ -147,14 +147,16 @@ static void serve(struct ledd_light *light, const uint32_t *codes)
 {
     struct ledd_light_report *report = &light->report;
     int64_t seqno = light->seqno;
-    bool overrules = light->overrules, wrote = false;
+    /* What was submitted before Python has heard of another's level builds on an older one. */
+    bool overrules = light->overrules, is_stale = report->found, wrote = false;
     light->overrules = light->must_look = false;
     light->is_busy = true;
     worker_unlock(&light->worker);
 
     struct files seen = light->read_back;
     int error = read_files(light, &seen);
-    bool is_changed = !error && is_foreign(light, &seen), yields = is_changed && !overrules;
+    bool is_changed = !error && is_foreign(light, &seen);
+    bool yields = (is_changed || is_stale) && !overrules;
     if (is_changed)
         light->written = light->read_back = seen;
     if (!error && !yields && !shows(light, &light->written, codes)) {
@@ -171,7 +173,7 @@ static void serve(struct ledd_light *light, const uint32_t *codes)
         stand_still(light);
     light->worker.owes_event |= yields || error || report->answered_seqno != seqno;
     report->answered_seqno = seqno;
-    report->found |= yields;
+    report->found |= is_changed && !light->overrules && !overrules;
     if (error) {
         report->failed_seqno = seqno;
         report->error = error;
@@ -228,6 +230,7 @@ int64_t ledd_light_submit(struct ledd_light *light, const struct ledd_change *ch
     int error = channels_assign(light->channels, light->channel_specs, light->count, changes, count);
     int64_t seqno = error ? error : ++light->seqno;
     light->overrules |= overrules;
+    light->report.found &= !overrules;
     worker_unlock_and_wake(&light->worker);
     return seqno;
 }

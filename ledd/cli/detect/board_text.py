@@ -47,7 +47,9 @@ def _names(lights: list[Found]) -> Iterator[str]:
     """From the plainest on."""
     light, function = lights[0], _function(lights[0])
     words = [word for word in light.colorless_name.lower().split(":") if re.search(r"\w", word)]
-    word = _PLAIN_NAMES.get(function, function) or (words or [light.color])[-1]
+    words = [word for word in words if not re.fullmatch(r"[0-9a-f.]{4,}", word)]  # a HID device's
+    last_resort = "rgb" if len(lights) == 3 else light.color
+    word = _PLAIN_NAMES.get(function, function) or (words or [last_resort])[-1]
     name = re.sub("[^a-z0-9]+", "-", word).strip("-")[:48] or "led"
     yield name
     if len(lights) == 1 and light.color:

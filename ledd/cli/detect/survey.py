@@ -15,12 +15,14 @@ _SPOKEN_FOR = {
     "it shows a key's lock": r"\w*lock|compose|kana|kbd-\w+",
     "it shows whether sound is muted": r"\w*mute|audio",
     "it shows that a camera is on": r"\w*privacy\w*|camera|webcam",
-    "it shows a disk's activity": r"mmc\d*\w*|disk|sd|hdd\d*|ssd|ata\d*|sata\d*|ide|nand|mtd",
+    "it shows a disk's activity": r"mmc\d*\w*|disk|sd|hdd\w*|ssd|ata\d*|sata\d*|ide|nand|mtd",
     "it shows a network's state": (
         r"phy\d*\w*|w?[lw]an\d*\w*|wwan|wifi\w*|eth\d*|en[opsx]\d\w*|net(dev)?|link\d*|rfkill\w*"
-        r"|bluetooth|hci\d+|ath\d+k|mt76|rtw\w*|iwl\w*|internet|modem|mdio|wps"
+        r"|bluetooth|hci\d+|ath\d+k|mt76|rtw\w*|iwl\w*|internet|modem|mdio|wps|dsl|lte"
+        r"|rssi\w*|airplane|igc"
     ),
-    "it shows a player's number": r"player",
+    "it shows a player's number": r"player|xpad\d*",
+    "it is no light": r"vibrator|haptics?|switch|default",
 }
 _NUMBERS_THAT_CHANGE = (
     (r"^(amdgpu_bl|radeon_bl|acpi_video|nvidia_|nv_backlight|input|hidraw)\d+", r"\1*"),
@@ -75,15 +77,15 @@ def _look_at(directory: str) -> Found:
 def _panel_rank(panel: Found) -> tuple[object, ...]:
     kind = sysfs.read(panel.directory, "type")
     is_off = sysfs.read(panel.directory, "device/enabled") == "disabled"
-    is_decoy = bool(
-        re.search(r"^nvidia_\d|\.dsi\.", panel.name)
-    )  # they take writes, and do nothing
+    is_decoy = bool(re.search(r"^nvidia_\d|\.dsi\.", panel.name))  # takes writes, does nothing
     return _TYPES.index(kind) if kind in _TYPES else len(_TYPES), is_off, is_decoy
 
 
 def _objection(led: Found, leds: list[Found], has_panel: bool) -> str:
     trigger = sysfs.active_trigger(sysfs.read(led.directory, "trigger"))
-    words = [*re.split(r"[^a-z0-9]+", led.name.lower()), trigger, trigger.partition("-")[0]]
+    name = re.sub(r"^(tp|d)-link", "", led.name.lower())  # the maker, not a network's link
+    trigger = trigger.replace("default-on", "")
+    words = [*re.findall("[a-z0-9]+", name), trigger, trigger.partition("-")[0]]
     is_raspberry_pis = led.name in ("ACT", "led0")
     is_lamp = led.shape.is_flash or re.search("flash|torch|backlight", led.name)
     for reason, pattern in _SPOKEN_FOR.items():

@@ -7,8 +7,8 @@ from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 
 from ... import sysfs
-from ...callbacks import Done, RunBatch, contained, log_failure, outcome
-from ...config.model import KernelLightConfig
+from ...callbacks import Done, RunBatch, contained, in_thread, log_failure, outcome
+from ...config.model import TORCHES, KernelLightConfig
 from ...engine.timeline import Change
 from ...errors import CallError, InvalidArgs, NotSupported
 from ...state.loans import NOTE_PREFIX, Loan, give_back, take_from_trigger, trigger_settings
@@ -32,10 +32,11 @@ class KernelLight(Port):
     ) -> None:
         super().__init__(config, locate, events, run_batch)
         self._notes = notes
-        self._claim = Claim(Use.OWN, 0, {}, is_torch=False)
+        self._claim = Claim(Use.OWN, 0, {}, "")
         self._loan: Loan | None = None
         self._loan_codes: Sequence[int] = ()
         self._is_lent = False  # to an effect, which a crash must not leave behind
+        self._left_at = ""
         # Flushes that wait, because changing a trigger can take long and so needs a thread.
         self._queue: deque[tuple[list[Change], Use, Done]] = deque()
         self._worker: asyncio.Task[None] | None = None
@@ -50,6 +51,10 @@ class KernelLight(Port):
         return self._active_trigger not in ("", NO_TRIGGER)
 
     @property
+    def _is_torch(self) -> bool:
+        return self._claim.function in TORCHES
+
+    @property
     def _is_owed_a_write(self) -> bool:
         return bool(self._loan) or self._claim.use is not Use.OWN
 
@@ -62,9 +67,8 @@ class KernelLight(Port):
         if shape.colors and any(codes):
             intensities = " ".join(map(str, codes))
             files = {"multi_intensity": intensities, "brightness": str(shape.max_brightness)}
-        return Loan(
-            self.client.directory, self.client.inode, files, is_backlight=shape.is_backlight
-        )
+        is_panel = shape.is_backlight or self._claim.function == "backlight"
+        return Loan(self.client.directory, self.client.inode, files, is_backlight=is_panel)
 
     def _lend_as_it_is(self) -> Loan:
         self._loan_codes = self.status().codes
@@ -75,13 +79,10 @@ class KernelLight(Port):
         return loan._replace(trigger=self._active_trigger or NO_TRIGGER)
 
     def _note(self) -> None:
-        use, serial, codes, is_torch = self._claim
-        loan = self._loan if self._is_lent else None
-        if (
-            is_torch
-            and self.client
-            and (use is Use.SET or (serial and (any(codes.values()) or self._loan)))
-        ):
+        use, serial, codes, _ = self._claim
+        loan = self._loan._replace(left_at=self._left_at) if self._loan and self._is_lent else None
+        may_be_lit = use is Use.SET or (serial and (any(codes.values()) or self._loan))
+        if self._is_torch and self.client and may_be_lit:
             loan = self._loan_at([0])
         self._notes.write(NOTE_PREFIX + self.name, loan)
 
@@ -97,7 +98,7 @@ class KernelLight(Port):
             self._loan_codes = self._all_channels(claim.codes)
             self._loan = self._loan_at(self._loan_codes)
             self._note()
-        elif claim.is_torch:
+        elif self._is_torch:
             self._note()
 
     def _all_channels(self, codes: Mapping[int, int]) -> list[int]:
@@ -121,13 +122,12 @@ class KernelLight(Port):
     def _trigger_changed(self) -> None:
         if not self._loan:
             # A torch stays ours to put out: feedbackd's rule selects a trigger that does nothing.
-            is_ours = self._claim.is_torch and self._claim.serial
+            is_ours = self._is_torch and self._claim.serial
             self._events.device_changed.emit(self) if is_ours else self._events.found.emit(
                 self, True
             )
         elif self._has_trigger and self._active_trigger != self._loan.trigger:
-            settings = trigger_settings(self._loan.directory)
-            self._loan = self._loan._replace(trigger=self._active_trigger, settings=settings)
+            self._loan = self._loan._replace(trigger=self._active_trigger, settings={})
             self._note()
             self._events.device_changed.emit(self)
 
@@ -135,7 +135,7 @@ class KernelLight(Port):
         if not self._queue:
             super().look()
 
-    def select_trigger(self, name: str) -> Callable[[], None]:
+    def select_trigger(self, name: str, tint: Mapping[int, int]) -> Callable[[], None]:
         self.require_ready()
         assert self.client
         if not (listing := sysfs.read(self.client.directory, "trigger")):
@@ -149,6 +149,10 @@ class KernelLight(Port):
         if loan.trigger != NO_TRIGGER:  # its level is only where that trigger happened to be
             self._loan_codes = self._all_channels({})
             loan = self._loan_at(self._loan_codes)
+        intensities = sysfs.read(loan.directory, "multi_intensity")
+        is_tinted = len(set(tint.values())) > 1 or not intensities.strip("0 ")  # or would be black
+        if intensities and is_tinted and not any(self._loan_codes) and name != NO_TRIGGER:
+            loan.files["multi_intensity"] = " ".join(map(str, self._all_channels(tint)))
         if name != self.trigger:
             self._loan = loan._replace(trigger=name, settings={})
         else:
@@ -164,13 +168,15 @@ class KernelLight(Port):
         if changes and use is not Use.OWN:
             used = {change.channel for change in changes}
             changes += [Change(n, 0) for n in range(len(self.config.shape.colors)) if n not in used]
-        gives_back = changes and use is Use.OWN and self._loan
-        if self._queue or gives_back or (changes and use is not Use.OWN and self._has_trigger):
+        if self._queue or self._is_slow(changes, use):
             self._queue.append((changes, use, done))
             if len(self._queue) == 1:
                 self._worker = asyncio.create_task(log_failure(self._work()))
         else:
             self._submit(changes, use, done)
+
+    def _is_slow(self, changes: list[Change], use: Use) -> bool:
+        return bool(changes and (self._loan if use is Use.OWN else self._has_trigger))
 
     def _submit(self, changes: list[Change], use: Use, done: Done) -> None:
         if not self.client or (use is Use.OWN and not self._loan and not self.client.waiting):
@@ -183,56 +189,58 @@ class KernelLight(Port):
         elif changes:
             self._loan = self._loan or self._lend_as_it_is()
             self._is_lent |= use is Use.EFFECT
+            is_exact = self.config.shape.is_backlight and not changes[0].timeline
+            self._left_at = str(changes[0].rest_code) * is_exact
             self._note()
         self.client.submit(changes, partial(self._answer, done), overrules=use is Use.SET)
 
     def _answer(self, done: Done, error: int) -> None:
         done(self.offline_error() if error else None)
 
-    async def _in_thread(self, work: Callable[[], None]) -> CallError | None:
+    async def _in_thread(self, work: Callable[[], None]) -> None:
         """For what changes the trigger, and with it the level."""
-        try:
-            await asyncio.to_thread(work)
-            if self.client:
-                self.client.look()
-                self._read_trigger(self.client.directory)
-        except OSError as error:
-            self.failed(error.errno or errno.EIO)
-            return self.offline_error()
-        return None
+        await in_thread(work)
+        if self.client:
+            self.client.look()
+            self._read_trigger(self.client.directory)
 
-    async def _take(self) -> CallError | None:
-        try:
-            self._loan = loan = self._loan or self._lend_as_it_is()
-        except OSError as error:
-            self.failed(error.errno or errno.EIO)
-            return self.offline_error()
-        settings: dict[str, str] = {}
-        is_its_own = loan.trigger == self._active_trigger and not loan.settings
-        failure = await self._in_thread(lambda: settings.update(take_from_trigger(loan.directory)))
-        if self._loan is loan and is_its_own:
-            self._loan = loan._replace(settings=settings)
-        return failure
+    def _take(self, use: Use) -> Callable[[], None]:
+        """Notes the loan, and returns the work of ending the trigger."""
+        loan = self._loan or self._lend_as_it_is()
+        if is_its_own := loan.trigger == self._active_trigger and not loan.settings:
+            loan = loan._replace(settings=trigger_settings(loan.directory))
+        self._loan, self._is_lent = loan, self._is_lent or use is Use.EFFECT
+        self._note()
+        return partial(take_from_trigger, loan.directory, loan.settings if is_its_own else {})
 
     async def _flush_slowly(self, changes: list[Change], use: Use) -> CallError | None:
-        is_wanted = changes and self.client
-        if is_wanted and use is not Use.OWN and self._has_trigger and (error := await self._take()):
-            return error
+        """Raises OSError."""
+        if use is not Use.OWN:
+            await self._in_thread(self._take(use))
         error = await outcome(partial(self._submit, changes, use))
-        if error or not (is_wanted and use is Use.OWN and (loan := self._loan)):
+        if error or use is not Use.OWN or not (loan := self._loan):
             return error
-        if loan.trigger != NO_TRIGGER or self._has_trigger or self.config.shape.colors:
-            error = await self._in_thread(partial(give_back, loan))
-        if not error and self._loan is loan:
+        has_trigger = loan.trigger != NO_TRIGGER or self._has_trigger
+        if has_trigger or self.config.shape.colors:
+            await self._in_thread(partial(give_back, loan))
+        if self._loan is loan:
             self._end_loan()
-        return error
+            if has_trigger and len(self._queue) == 1:
+                self._events.found.emit(self, False)  # the level that the trigger has given it
+        return None
 
     async def _work(self) -> None:
         while self._queue:
             changes, use, done = self._queue[0]
+            if not (self.client and self._is_slow(changes, use)):
+                self._submit(*self._queue.popleft())
+                continue
             error: CallError | None = self.offline_error()
             try:
                 error = await self._flush_slowly(changes, use)
+            except OSError as failure:
+                self.failed(failure.errno or errno.EIO)
+                error = self.offline_error()
             finally:
                 contained(done, error)
                 self._queue.popleft()

@@ -107,7 +107,7 @@ class Port(Device):
         try:
             directory = self._locate(self.config)
             if sysfs.shape_of(directory) != self.config.shape or not self.config.is_there:
-                self._events.reshaped.emit()  # which replaces this object, if the board file fits
+                self._events.reshaped.emit(self.name)  # which replaces this object, if it can
                 raise OSError(errno.EMEDIUMTYPE, "does not fit the board file: see `ledd --check`")
             self.client = LightClient(directory, self.config.shape, self, self._run_batch)
             self.client.look()

@@ -55,6 +55,7 @@ def _ramp(
     """From the light of all that it will cover or replace."""
     seen = group.wanted.only(lambda x: x.options.priority <= options.priority or x in ends)
     origin, codes = group.light_of(seen)
+    ms *= not level <= origin < group.scale.min_level or not origin  # no ramp lies below `min`
     changes_color = group.config.is_rgb and codes != group.scale.codes(origin, color)
     return shapes.fade(origin, level, ms, options, Blend(codes, color) if changes_color else None)
 

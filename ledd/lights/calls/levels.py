@@ -9,6 +9,7 @@ from ...effects.options import check_color
 from ...effects.shapes import check_level
 from ...effects.steps import at_percent
 from ...errors import CallError, InvalidArgs, NotSupported
+from ...sysfs import NO_TRIGGER
 from ..group import Group
 from ..request import Setting
 from .call import Call
@@ -77,18 +78,21 @@ def select_trigger(call: Call, group: Group, name: str) -> None:
     """It replaces the group's own level and effect, and so waits beneath any other request."""
     if not group.config.kernel_lights:
         raise NotSupported(f"group {group.name} is on a chip, and only the kernel has triggers")
+    if group.config.is_torch and name != NO_TRIGGER:
+        raise NotSupported(f"group {group.name} is a torch, which a trigger could leave burning")
+    codes = group.scale.codes(group.scale.max_level, group.wanted.color)
+    tint = {channel: code for (_, channel), code in zip(group.channels, codes, strict=True)}
+    serial = group.wanted.serial if name == NO_TRIGGER == group.devices[0].trigger else 0
     undoers: list[Callable[[], None]] = []
 
     def answer(error: CallError | None) -> None:
         for undo in undoers if error else ():
             undo()
-        for device in group.devices:
-            device.look()
         call.done(error)
 
     try:
-        undoers.extend(device.select_trigger(name) for device in group.devices)
-        call.arbiter.ledger.commit({group: lambda old: old.at(old.brightness, 0)}, answer)
+        undoers.extend(device.select_trigger(name, tint) for device in group.devices)
+        call.arbiter.ledger.commit({group: lambda old: old.at(old.brightness, serial)}, answer)
     except CallError:
         for undo in undoers:
             undo()
