@@ -1,4 +1,4 @@
-# Development: demo, test, test-newest, lint, fuzz, bench, test-vm, test-arm, clean.
+# Development: demo, test, test-newest, lint, fuzz, bench, bench-vm, test-vm, test-arm, clean.
 # Each sets up what it needs.
 # Deployment: deb, install, uninstall. See docs/deployment.md.
 
@@ -13,13 +13,13 @@ SYSTEM_PATH := /usr/sbin:/usr/bin:/sbin:/bin
 # The tests spend half their time waiting for light, so this suits even two cores.
 PYTEST := $(BIN)/pytest -n 4 --dist worksteal
 # These test the bytes on the I2C bus, which a second D-Bus library cannot change.
-I2C_TESTS := chip_timers guard i2c_dev pump readings settings slope
+I2C_TESTS := chip_timers fade_out guard i2c_dev one_answer pump readings settings slope
 SYSTEM_PACKAGES := PYTHON='$(PYTHON)' sh .ci/system-packages
 PACKAGE_JOBS := $(addprefix packages-,build demo test fuzz vm arm deb)
 # The tests start ledd some 500 times, and would otherwise compile it each time.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: all demo test test-newest lint fuzz bench test-vm test-arm deb clean \
+.PHONY: all demo test test-newest lint fuzz bench bench-vm test-vm test-arm deb clean \
 	install install-system-files install-quick-leddctl uninstall $(PACKAGE_JOBS)
 .NOTPARALLEL:
 
@@ -55,6 +55,9 @@ fuzz: packages-fuzz
 
 bench: packages-test $(VENV)/dev.stamp
 	$(BIN)/python tests/bench/run.py
+
+bench-vm: packages-vm $(BIN)/pip
+	$(BIN)/python tests/vm/run.py $(if $(DEBIAN),--debian $(DEBIAN)) --run 'python3 tests/vm/guest/peers.py'
 
 test-vm: packages-vm $(BIN)/pip
 	$(BIN)/python tests/vm/run.py $(if $(DEBIAN),--debian $(DEBIAN))

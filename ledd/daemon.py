@@ -2,13 +2,13 @@
 
 import asyncio
 import contextlib
+import os
 import signal
 from argparse import Namespace
 from collections.abc import Coroutine
 from typing import TYPE_CHECKING
 
 from . import names
-from .bridge.devices import KernelDevices
 from .bus.connection import BusError, Connection
 from .callbacks import Done, ignore_outcome, log_failure
 from .caller import AMBIENT, FOUND, KERNEL
@@ -33,6 +33,7 @@ from .system.rest import Rest
 
 if TYPE_CHECKING:
     from .ambient.control import Ambient
+    from .bridge.devices import KernelDevices
     from .hardware.kernel.lights import KernelLights
     from .simulation import Simulation
     from .state.saving import Saver
@@ -63,8 +64,10 @@ class Daemon:
         self._notifier = Notifier(self._board, self._rack)
         self._saver: Saver | None = None
         self._ambient: Ambient | None = None
+        self._bridge: KernelDevices | None = None
         # Ahead of the service, so that a new group is published with its sensor.
         self._board.events.board_changed.connect(self._follow_sensors)
+        self._board.events.board_changed.connect(self._start_bridge)
         saved = self._keep_saved_levels()
         self._configurer = Configurer(self._board, self._rack, self._new_kernel_lights, saved)
         self._tasks: set[asyncio.Task[None]] = set()
@@ -121,6 +124,14 @@ class Daemon:
         if self._ambient and not self._is_stopping:
             self._ambient.follow_board()
 
+    def _start_bridge(self) -> None:
+        """Simulated LEDs have no place among the kernel's. An earlier run may have left devices."""
+        is_needed = self._board.config.bridged_names or "LISTEN_FDNAMES" in os.environ
+        if is_needed and not (self._bridge or self._simulation or self._is_stopping):
+            from .bridge.devices import KernelDevices
+
+            self._bridge = KernelDevices(self._board)
+
     async def _publish(self) -> None:
         extras = []
         if self._simulation:
@@ -142,8 +153,6 @@ class Daemon:
         if self._simulation:
             self._simulation.wire(config)
         await self._configurer.configure(config)
-        # Simulated LEDs have no place among the kernel's.
-        kernel_devices = None if self._simulation else KernelDevices(self._board)
         try:
             await self._publish()
             self._notifier.ready()
@@ -152,8 +161,6 @@ class Daemon:
             log.info("ready with %d chips and %d groups", len(config.chips), len(config.groups))
             await asyncio.wait([stop, self._connection.lost], return_when=asyncio.FIRST_COMPLETED)
         finally:
-            if kernel_devices:
-                kernel_devices.close()
             is_safe = await self._stop()
         if not stop.done():
             log.error("the connection to the bus was lost")
@@ -162,8 +169,9 @@ class Daemon:
     async def _stop(self) -> bool:
         self._notifier.stopping()
         self._is_stopping = True
-        if self._ambient:
-            self._ambient.close()
+        for part in self._bridge, self._ambient:
+            if part:
+                part.close()
         self._rest.end_strobes()
         powers_off = not self._connection.lost.done() and await is_shutting_down(self._connection)
         self._connection.stream.pause("stopping", True)

@@ -2,16 +2,25 @@
 
 import argparse
 import contextlib
+import gc
 import os
 import sys
+from functools import partial
 
 from . import __version__
 from .config.load import DEFAULT_PATH, DEMO_PATH, BoardError, load_board
 
+# Optional for asyncio, dbus-next and its XML parser, and a third of our memory if they load.
+_UNUSED_MODULES = "ssl", "gi", "_elementtree"
+
 
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
-        prog="ledd", description="Serves a board's LEDs on D-Bus.", allow_abbrev=False
+        prog="ledd",
+        description="Serves a board's LEDs on D-Bus.",
+        allow_abbrev=False,
+        # To find the width, argparse would load shutil and three compressors.
+        formatter_class=partial(argparse.HelpFormatter, width=80),
     )
     add = parser.add_argument
     add("--config", metavar="FILE", help=f"default {DEFAULT_PATH}; with --mock, the demo board")
@@ -68,12 +77,15 @@ def main() -> int:
 
     # These wait while the event loop is not there to take them, before it starts and after.
     signal.pthread_sigmask(signal.SIG_BLOCK, (signal.SIGTERM, signal.SIGINT, signal.SIGHUP))
-    # asyncio does without it, and OpenSSL would be a sixth of our memory.
-    sys.modules.setdefault("ssl", None)  # type: ignore[arg-type]
+    for name in _UNUSED_MODULES:
+        sys.modules.setdefault(name, None)  # type: ignore[arg-type]
+    gc.disable()  # imports leave little to collect
     import asyncio
 
     from .daemon import serve
     from .log import set_up_logging
 
+    gc.freeze()
+    gc.enable()
     set_up_logging()
     return asyncio.run(serve(arguments, config))

@@ -15,7 +15,7 @@ from ..lights.calls import effects, fades, levels
 from ..lights.calls.call import Call
 from ..lights.calls.flash import strobe
 from ..lights.group import Group
-from ..lights.light import hidden_by
+from ..lights.light import hidden_by, shown
 from ..lights.request import Layer
 from ..text import printable
 
@@ -77,7 +77,9 @@ def _users(group: Group) -> dict[int, str]:
 
 
 def _effect_name(group: Group) -> str:
-    layer = group.shows().layer if group.confirmed.layers else None
+    """At time 0, so that a request shows for as long as `Requests` lists it."""
+    own, power = group.confirmed, group.programmed.power
+    layer = shown(group.lamp, own, power, 0).layer if own.layers else None
     return "flash" if group.strobe else layer.effect.kind if layer else "none"
 
 

@@ -1,19 +1,21 @@
 """A simulated chip's interface: .Mock."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from .. import names
 from ..bus.interface import NOT_SIGNALLED, Interface, Method, Property
 from ..errors import Failed, InvalidArgs, NotSupported
-from ..hardware.i2c.chip import Chip
 from ..lights.calls.call import Call
 from ..mock.client import BoardClient
 from ..text import near_miss, quoted
 
+if TYPE_CHECKING:
+    from ..hardware.i2c.chip import Chip
+
 
 def _asking(ask: Callable[..., Any]) -> Callable[..., Any]:
-    def ask_about(chip: Chip, *arguments: object) -> Any:
+    def ask_about(chip: "Chip", *arguments: object) -> Any:
         try:
             return ask(chip.name, *arguments)
         except OSError:
@@ -23,7 +25,7 @@ def _asking(ask: Callable[..., Any]) -> Callable[..., Any]:
 
 
 def _acting(act: Callable[..., None]) -> Callable[..., None]:
-    def run(call: Call, chip: Chip, *arguments: object) -> None:
+    def run(call: Call, chip: "Chip", *arguments: object) -> None:
         _asking(act)(chip, *arguments)
         call.needs_no_write()
 
@@ -31,7 +33,7 @@ def _acting(act: Callable[..., None]) -> Callable[..., None]:
 
 
 def mock_interface(board: BoardClient, set_lux: Callable[[float], None]) -> Interface:
-    def inject_fault(call: Call, chip: Chip, fault: str) -> None:
+    def inject_fault(call: Call, chip: "Chip", fault: str) -> None:
         if not (readback := chip.config.driver.readback):
             raise NotSupported(f"the {chip.config.model.name} reports no faults")
         if fault not in readback.faults:

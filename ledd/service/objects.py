@@ -14,7 +14,6 @@ from ..lights.board import Board
 from ..lights.calls.call import Call
 from ..lights.group import Group
 from ..lights.request import Request
-from .chip import CHIP
 from .group import interfaces_of
 
 _LIGHT_GROUP = "ledd"
@@ -34,11 +33,11 @@ def publish(
     tree = ObjectTree(connection, Node(names.ROOT_PATH, board, [manager]))
 
     def follow_board() -> None:
-        chips = [
-            (names.chip_path(n), c, [CHIP, *extras])
-            for n, c in board.devices.items()
-            if n in board.config.chips
-        ]
+        chips = []
+        for name in board.config.chips:
+            from .chip import CHIP
+
+            chips.append((names.chip_path(name), board.devices[name], [CHIP, *extras]))
         groups = [(names.group_path(n), g, interfaces_of(g)) for n, g in board.groups.items()]
         tree.replace([*chips, *groups])
 

@@ -190,9 +190,3 @@ def test_the_fixtures_sensor_drives_a_kernel_light_and_leddctl_shows_it():
         env = {**mock.environment, "PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}"}
         output = subprocess.check_output(["sh", "-c", script], env=env, text=True, timeout=60)
     assert "auto at 10000 lux" in output and output.endswith("\noff\n")
-
-
-async def test_without_a_sensor_or_a_kernel_light_none_of_their_code_is_imported(prepare):
-    rig = await prepare(panel()).start(env={"PYTHONPROFILEIMPORTTIME": "1"})
-    assert "ledd.lights.board" in rig.log
-    assert "ledd.ambient" not in rig.log and "ledd.hardware.kernel" not in rig.log

@@ -1,6 +1,7 @@
 """How quickly calls are answered."""
 
-from harness import BASELINES, BUILT, one_led_groups, report
+from harness import BASELINES, BUILT, one_led_groups
+from table import report
 
 
 async def calls(bench, rounds):

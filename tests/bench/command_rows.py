@@ -1,20 +1,20 @@
 """What a key that runs leddctl feels like: whole processes, from their start to their exit."""
 
-import os
 import subprocess
 import sys
 import time
-import venv
 from pathlib import Path
 from statistics import median
 
-from harness import one_led_groups, report
+from harness import BUILT, one_led_groups
+from table import report
 
 _RUNS = 15  # of each command in a round
 _PRESSES, _KEY_REPEAT_S = 25, 0.04
 _PANEL = 0x36
 LEDDCTL = Path(sys.executable).with_name("leddctl")
-STEP = LEDDCTL, "set", "display", "+5%"
+QUICK_LEDDCTL = BUILT / "leddctl"
+_STEP = "set", "display", "+5%"
 BUSCTL = "busctl", "call", "org.ledd.Ledd1", "/org/ledd/Ledd1/group/display"
 BUSCTL += "org.ledd.Ledd1.Group", "Step", "du", "5", "0"
 
@@ -38,34 +38,14 @@ def _run_ms(bench, command):
     return (time.monotonic_ns() - before_ns) / 1e6
 
 
-def _as_installed(bench):
-    """leddctl as `make install` starts it, and a Python that has no package to set up.
-
-    The editable install of a checkout slows Python's own start, which flatters the ratio."""
-    import jeepney
-
-    import ledd
-
-    folders = [os.path.dirname(package.__path__[0]) for package in (ledd, jeepney)]
-    launcher = bench.dir / "leddctl"
-    launcher.write_text(
-        f"import sys\nsys.path[:0] = {folders}\nfrom ledd.cli.main import main\nsys.exit(main())\n"
-    )
-    venv.create(bench.dir / "empty", symlinks=True)
-    python = bench.dir / "empty/bin/python"
-    return (python, "-IS", launcher), (python, "-c", "pass")
-
-
 async def commands(bench, rounds):
-    installed, plain_python = _as_installed(bench)
     lines = {
         "python": (sys.executable, "-c", "pass"),
-        "set display +5%": STEP,
+        "set display +5%": (LEDDCTL, *_STEP),
         "get display": (LEDDCTL, "get", "display"),
         "toggle g1": (LEDDCTL, "toggle", "g1"),
         "busctl": BUSCTL,
-        "installed": (*installed, *STEP[1:]),
-        "plain python": plain_python,
+        "installed": (QUICK_LEDDCTL, *_STEP),
     }
     medians_ms = {name: [] for name in lines}
     async with _handset(bench) as client:
@@ -77,19 +57,11 @@ async def commands(bench, rounds):
                     times_ms[name].append(_run_ms(bench, command))
             for name in lines:
                 medians_ms[name].append(median(times_ms[name]))
-    python_ms = medians_ms["python"]
+    what = "`leddctl set display +5%` as installed: `busctl`"
+    report(what, "ms", medians_ms["installed"], medians_ms["busctl"], at_most=1.2)
     for name in ("set display +5%", "get display", "toggle g1"):
-        report(
-            f"`leddctl {name}`: `python -c pass`", "ms", medians_ms[name], python_ms, at_most=3.5
-        )
-    report("The same step by `busctl`: `python -c pass`", "ms", medians_ms["busctl"], python_ms)
-    report(
-        "`leddctl set display +5%` as installed: `python -c pass` with no packages",
-        "ms",
-        medians_ms["installed"],
-        medians_ms["plain python"],
-        at_most=3.5,
-    )
+        what = f"`leddctl {name}` from pip: `python -c pass`"
+        report(what, "ms", medians_ms[name], medians_ms["python"], at_most=3.5)
 
 
 def _last_write_ms(bench, leddctl, presses):
@@ -105,8 +77,8 @@ def _last_write_ms(bench, leddctl, presses):
 
 async def held_key(bench, rounds):
     cases = {
-        "Held key, last write after the last of 25 presses": (LEDDCTL,),
-        "The same as installed": _as_installed(bench)[0],
+        "Held key, last write after the last of 25 presses": (QUICK_LEDDCTL,),
+        "The same from pip": (LEDDCTL,),
     }
     async with _handset(bench) as client:
         display = client.group("display")

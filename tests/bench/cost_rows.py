@@ -4,7 +4,8 @@ import asyncio
 import sys
 import time
 
-from harness import BUILT, one_led_groups, processor_ns, report, status_kb, wake_ups
+from harness import BUILT, one_led_groups, processor_ns, status_kb, wake_ups
+from table import report
 
 _SPAN_S = 3
 
@@ -106,18 +107,20 @@ async def start_up(bench, rounds):
     chips["d"] = bench.chip("mp3313", keys=", ovp_volts = 30")
     groups = one_led_groups("a", 3) | one_led_groups("b", 2, 4)
     groups |= {"main": 'leds = "c:main"', "display": 'leds = "d:1-3", function = "backlight"'}
-    ours_ms, baseline_ms, more_mb = [], [], []
+    ours_ms, baseline_ms, one_chip_mb = [], [], []
     for _ in range(4 * rounds):
         async with bench.ledd(chips, groups) as client:
             ours_ms.append(client.start_s * 1e3)
-            await asyncio.sleep(0.1)
-            ours_kb = status_kb(client.pid, "VmRSS")
         before_s = time.monotonic()
-        with bench.running(sys.executable, "-uc", imports) as python:
+        with bench.running(sys.executable, "-uc", imports):
             baseline_ms.append((time.monotonic() - before_s) * 1e3)
-            more_mb.append((ours_kb - status_kb(python.pid, "VmRSS")) / 1e3)
     report("Start to bus name: Python with the imports", "ms", ours_ms, baseline_ms, at_most=2)
-    report("Resident memory above that", "MB", more_mb, at_most=8)
+    for _ in range(rounds):
+        async with bench.ledd({"a": chips["a"]}, one_led_groups("a", 1)) as client:
+            await client.group("g1").set("Brightness", 9)
+            await asyncio.sleep(0.1)
+            one_chip_mb.append(status_kb(client.pid, "VmRSS") / 1e3)
+    report("Resident memory with one chip", "MB", one_chip_mb, at_most=23)
 
 
 async def _breathing_board(bench, chip_count, groups_per_chip):

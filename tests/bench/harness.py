@@ -11,7 +11,6 @@ import tempfile
 import time
 from contextlib import ExitStack, asynccontextmanager, contextmanager
 from pathlib import Path
-from statistics import median
 from typing import NamedTuple
 
 from support.boards import board
@@ -37,6 +36,9 @@ def build():
     }.items():
         source = HERE / f"{name}.c"
         subprocess.run(["cc", "-O2", "-Wall", "-o", BUILT / name, source, *flags], check=True)
+    # With no Python command to hand over to, a row cannot time that one by mistake.
+    quick = HERE.parents[1] / "native/leddctl/leddctl.c", '-DPYTHON_LEDDCTL=""', "-lsystemd"
+    subprocess.run(["cc", "-O2", "-o", BUILT / "leddctl", *quick], check=True)
 
 
 class Transfer(NamedTuple):
@@ -125,24 +127,3 @@ class Bench:
                 transfers.append(Transfer(time_ns, address, is_read, []))
             transfers[-1].messages.append(data)
         return transfers
-
-
-def _verdict(value, at_most, at_least):
-    if at_most is None and at_least is None:
-        return "", ""
-    reached = value <= at_most if at_least is None else value >= at_least
-    reach = f"≤ {at_most:g}" if at_least is None else f"≥ {at_least:g}"
-    return reach, "reached" if reached else "**missed**"
-
-
-def _figure(value):
-    return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
-
-
-def report(what, unit, ours, baseline=None, *, at_most=None, at_least=None):
-    """One row. With a baseline the result is the ratio in each round, otherwise the value."""
-    results = [a / b for a, b in zip(ours, baseline, strict=True)] if baseline else ours
-    spread = f"{_figure(median(results))} ({_figure(min(results))} to {_figure(max(results))})"
-    values = [f"{_figure(median(side))} {unit}" if side else "" for side in (ours, baseline)]
-    cells = what, *values, spread, *_verdict(median(results), at_most, at_least)
-    print("|", " | ".join(cells), "|", flush=True)

@@ -12,10 +12,12 @@ from call_rows import calls
 from command_rows import commands, held_key
 from cost_rows import breathing, scaling, sleeping, start_up, transfers
 from harness import Bench, build
+from kernel_rows import kernel_light
+from table import print_heading
 from timing_rows import flash_guard, full_bus, lateness, long_fade
 
 _ORDER = lateness, long_fade, calls, breathing, transfers, sleeping, start_up, scaling, full_bus
-ROWS = {rows.__name__: rows for rows in (*_ORDER, flash_guard, commands, held_key)}
+ROWS = {rows.__name__: rows for rows in (*_ORDER, flash_guard, kernel_light, commands, held_key)}
 
 
 async def main():
@@ -26,8 +28,7 @@ async def main():
     if unknown := set(arguments.rows) - ROWS.keys():
         parser.error(f"there is no row {unknown.pop()}; there are {', '.join(ROWS)}")
     build()
-    print("| What: baseline | ledd | Baseline | Ratio or value (range) | Reach | |")
-    print("|---|---|---|---|---|---|")
+    print_heading()
     with ExitStack() as stack:
         bench = Bench(stack)
         for name in arguments.rows or ROWS:

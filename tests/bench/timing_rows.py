@@ -9,7 +9,8 @@ from contextlib import nullcontext
 from itertools import pairwise
 from statistics import median, quantiles
 
-from harness import BASELINES, BUILT, one_led_groups, report
+from harness import BASELINES, BUILT, one_led_groups
+from table import report
 
 _EDGE_MS, _EDGES = 5, 600
 

@@ -40,7 +40,6 @@ def test_a_covered_group_names_who_covers_it(leddctl):
         read_until(hold.stdout, "up")
         for line in (
             "set status off",
-            "toggle status",
             "color status blue",
             "fade status 5",
             "breathe status --priority 99",
@@ -51,6 +50,8 @@ def test_a_covered_group_names_who_covers_it(leddctl):
             )
         assert not leddctl.says("blink status --priority 100")
         assert not leddctl.says("color status green")  # that blink has no colour of its own
+        assert not leddctl.says("toggle status")  # which ends the requests of its own user
+        assert leddctl.group("status")["requests"] == []
 
 
 def test_a_limit_is_named_only_where_it_bites(leddctl):

@@ -254,3 +254,19 @@ async def test_a_bus_that_hangs_up_while_it_connects_is_one_error(prepare):
     assert result.returncode == 1
     assert result.stderr.startswith("ledd: error: cannot reach the session bus")
     assert result.stderr.count("\n") == 1
+
+
+@pytest.mark.parametrize(
+    ("text", "needless"),
+    [
+        (panel(), "ledd.hardware.kernel.light"),
+        (board({}, {"g": 'leds = "/sys/class/leds/ACT"'}), "ledd.hardware.i2c.chip"),
+    ],
+    ids=["chip", "kernel"],
+)
+async def test_only_what_the_board_needs_is_imported(prepare, text, needless):
+    variables = {"PYTHONVERBOSE": "1", "LEDD_DBUS_LIBRARY": "dbus-next"}
+    rig = await prepare(text).start(env=variables)
+    loaded = set(re.findall(r"^import '(.*?)'", rig.log, re.M))
+    assert {"ledd.lights.board", "asyncio"} <= loaded
+    assert not loaded & {needless, "ledd.ambient.control", "ledd.bridge.devices", "_ssl", "pyexpat"}

@@ -4,13 +4,16 @@ import asyncio
 import contextlib
 import time
 from collections.abc import Callable, Collection
+from typing import TYPE_CHECKING
 
 from ...config.model import BoardConfig
 from ...engine.adapter import Adapter
 from ...state.notes import Notes
 from ..device import Device, DeviceEvents, come_to_rest
-from .chip import Chip
-from .reset_pin import OpenPin
+
+if TYPE_CHECKING:
+    from .chip import Chip
+    from .reset_pin import OpenPin
 
 _STROBE_GRACE_S = 2.0  # all calls wait meanwhile
 
@@ -21,7 +24,7 @@ class Rack:
     def __init__(
         self,
         new_adapter: Callable[[str], Adapter],
-        open_pin: OpenPin,
+        open_pin: "OpenPin",
         events: DeviceEvents,
         notes: Notes,
     ) -> None:
@@ -74,7 +77,7 @@ class Rack:
             if (chip.adapter, chip.config.address) not in addresses:
                 chip.darken()
 
-        async def settle(chip: Chip) -> None:
+        async def settle(chip: "Chip") -> None:
             # A strobe's share of the pulsed budget was worked out for the old groups.
             with contextlib.suppress(TimeoutError):
                 async with asyncio.timeout(_STROBE_GRACE_S * (chip in may_flash)):
@@ -98,6 +101,8 @@ class Rack:
             if chip := self._kept.get(name):
                 chip.reconfigure(chip_config, leds)
             else:
+                from .chip import Chip
+
                 chip = Chip(chip_config, leds, self._adapter(chip_config.bus), *self._parts)
             self.chips[name] = chip
             chip.strobe.guard.follow(name if config.has_flash(name) else None)

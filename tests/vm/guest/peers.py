@@ -1,0 +1,141 @@
+"""Prints the first table of docs/performance.md: ledd beside the tools that people use now."""
+
+import itertools
+import os
+import re
+import sys
+import time
+from contextlib import ExitStack
+from pathlib import Path
+from statistics import median
+
+from guest import BOARD_FILE, UPOWER, main_pid, run, target
+from jeepney import DBusAddress, MessageType, Properties, new_method_call
+from jeepney.io.blocking import open_dbus_connection
+from jeepney.low_level import Parser
+from lights import ACT, KEYBOARD, STATUS, board_lights, pin
+from logins import Login
+
+sys.path.insert(1, str(Path(__file__).parents[2] / "bench"))
+
+from table import print_heading, report
+
+ROUNDS = 5
+_SETS, _PRESSES = 40, 10  # in a round
+_PAUSE_S = 0.1  # the guest has one processor, and what a set leaves to do must not slow the next
+_GROUP = target("group/light", "Group")
+_BOARD = f'version = 1\n[groups.light]\nleds = "{STATUS}"\n'
+
+
+def show(unit, name):
+    return int(run("systemctl", "show", "--value", "-p", name, unit))
+
+
+def start_s(unit):
+    """As `systemd-analyze blame` counts it."""
+    began_us = show(unit, "InactiveExitTimestampMonotonic")
+    return (show(unit, "ActiveEnterTimestampMonotonic") - began_us) / 1e6
+
+
+def resident_mb(pid):
+    return int(re.search(r"VmRSS:\s+(\d+)", Path(f"/proc/{pid}/status").read_text())[1]) / 1e3
+
+
+def starts():
+    """On the board of the scenarios: four chips, with the bridge's devices."""
+    at_boot = [start_s("ledd")], [start_s("polkit")]
+    times_s = {"ledd": [], "polkit": []}
+    for _, unit in itertools.product(range(ROUNDS), times_s):
+        run("sh", "-ec", f"systemctl reset-failed; systemctl stop {unit}; udevadm settle")
+        run("systemctl", "start", unit)
+        times_s[unit].append(start_s(unit))
+    return at_boot, times_s.values()
+
+
+def in_turns(count, contenders):
+    """Each has an LED, and a function that sets it and returns its time. Medians of each round."""
+    medians_ms = [[] for _ in contenders]
+    for _ in range(ROUNDS):
+        for side, (light, set_level) in zip(medians_ms, contenders, strict=True):
+            times_s = []
+            for level in [1, 0] * (count // 2):
+                times_s.append(set_level(level))
+                time.sleep(_PAUSE_S)
+                assert pin(light) == level, f"{light} was not set"
+            side.append(median(times_s) * 1e3)
+    return medians_ms
+
+
+def sets(bus, session):
+    serials = itertools.count(1000)
+
+    def timed(message):
+        """Only the socket is in the time, since Python is slow at the rest."""
+        frame, parser = message.serialise(next(serials)), Parser()
+        before_s = time.monotonic()
+        bus.sock.sendall(frame)
+        answer = bus.sock.recv(4096)
+        elapsed_s = time.monotonic() - before_s
+        [reply] = parser.feed(answer)
+        assert reply.header.message_type is MessageType.method_return, reply.body
+        return elapsed_s
+
+    def address(name, path, interface):
+        return DBusAddress(path, name, interface)
+
+    login = "org.freedesktop.login1"
+    path = "/org/freedesktop/login1/session/" + re.sub(r"^\d", r"_3\g<0>", session)
+    ledd, upower = Properties(address(*_GROUP)), address(*UPOWER)
+    logind = address(login, path, f"{login}.Session")
+    bus.sock.setblocking(True)
+    calls = {
+        STATUS: lambda level: ledd.set("Brightness", "u", level),
+        KEYBOARD: lambda level: new_method_call(upower, "SetBrightness", "i", (level,)),
+        ACT: lambda level: new_method_call(logind, "SetBrightness", "ssu", ("leds", "ACT", level)),
+    }
+    return in_turns(_SETS, [(led, lambda n, c=call: timed(c(n))) for led, call in calls.items()])
+
+
+def key_presses():
+    def timed(program, *arguments):
+        quiet = [(os.POSIX_SPAWN_OPEN, 1, os.devnull, os.O_WRONLY, 0)]
+        command, before_s = [program, *arguments], time.monotonic()
+        pid = os.posix_spawn(f"/usr/bin/{program}", command, os.environ, file_actions=quiet)
+        assert os.waitpid(pid, 0)[1] == 0, command
+        return time.monotonic() - before_s
+
+    step = "busctl", "call", "--", *_GROUP, "StepLevels", "iu"
+    contenders = [
+        (STATUS, lambda level: timed("leddctl", "set", "light", "+1" if level else "-1")),
+        (STATUS, lambda level: timed(*step, "1" if level else "-1", "0")),
+        (ACT, lambda level: timed("brightnessctl", "-d", "ACT", "set", "+1" if level else "1-")),
+    ]
+    return in_turns(_PRESSES, contenders)
+
+
+def main():
+    at_boot, again = starts()
+    with ExitStack() as stack:
+        # That takes the bridge's keyboard light away, so that UPower finds the kernel's.
+        run("systemctl", "stop", "ledd")
+        stack.enter_context(board_lights())
+        BOARD_FILE.write_text(_BOARD)
+        run("systemctl", "restart", "ledd", "upower")
+        run("chvt", 1)
+        stack.callback((login := Login(terminal=1)).close)
+        bus = stack.enter_context(open_dbus_connection("SYSTEM"))
+        ledd_ms, upower_ms, logind_ms = sets(bus, login.session)
+        leddctl_ms, busctl_ms, brightnessctl_ms = key_presses()
+        memories_mb = [resident_mb(main_pid())], [resident_mb(show("upower", "MainPID"))]
+    print_heading()
+    report("A set over D-Bus: UPower", "ms", ledd_ms, upower_ms, at_most=1)
+    report("A set over D-Bus: logind", "ms", ledd_ms, logind_ms)
+    report("A key press, whole process: `busctl`", "ms", leddctl_ms, busctl_ms, at_most=1.2)
+    report("A key press, whole process: brightnessctl", "ms", leddctl_ms, brightnessctl_ms)
+    report("Resident memory: UPower", "MB", *memories_mb)
+    report("The unit's start: polkit", "s", *again, at_most=1.5)
+    report("The unit's start at boot, once: polkit", "s", *at_boot)
+
+
+if __name__ == "__main__":
+    main()
