@@ -1,6 +1,4 @@
-"""The board under test: its groups, how to read their light, and how to upset their devices.
-
-Another kind of device needs a class like `Chip`, and one like `ChipLamp` for its groups."""
+"""A board of chips: its groups, how to read their light, and how to upset their devices."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -59,6 +57,9 @@ class Lamp:
     is_torch: bool = False
     is_dark_in_sleep: bool = False
     blinks_in_sleep: bool = False
+    is_guest: bool = False  # a light of the kernel's
+    is_panel: bool = False  # of the kernel's, which darkens it by itself
+    has_triggers: bool = False
     lowest_step: int = 0
     weight: int = 1  # how often a story is about it
     mark: str = 'led_color = "red"'  # a key that changes the group, but not its light
@@ -149,15 +150,31 @@ PATTERNS = {
 }
 
 
-def board_file(budgets_ma, marked=()):
-    chips = {
-        name: chip.keys + (f", budget_ma = {budgets_ma[name]}" if name in budgets_ma else "")
-        for name, chip in DEVICES.items()
-    }
-    groups = {name: x.keys + f", {x.mark}" * (name in marked) for name, x in LAMPS.items()}
-    patterns = [
-        f"patterns.{name}.groups.{group}.steps = {steps}"
-        for name, parts in PATTERNS.items()
-        for group, steps in parts.items()
-    ]
-    return board(chips, groups, "\n".join(patterns))
+@dataclass(frozen=True)
+class Board:
+    """What a story is told on."""
+
+    devices: dict
+    lamps: dict
+    patterns: dict
+
+    @property
+    def first_budgets_ma(self):
+        return {name: x.budgets_ma[0] for name, x in self.devices.items() if x.budgets_ma}
+
+    def file(self, budgets_ma, marked=()):
+        chips = {
+            name: chip.keys + (f", budget_ma = {budgets_ma[name]}" if name in budgets_ma else "")
+            for name, chip in self.devices.items()
+            if isinstance(chip, Chip)
+        }
+        groups = {n: x.keys + f", {x.mark}" * (n in marked) for n, x in self.lamps.items()}
+        patterns = [
+            f"patterns.{name}.groups.{group}.steps = {steps}"
+            for name, parts in self.patterns.items()
+            for group, steps in parts.items()
+        ]
+        return board(chips, groups, "\n".join(patterns))
+
+
+CHIPS = Board(DEVICES, LAMPS, PATTERNS)

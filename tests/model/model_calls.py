@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-from model_board import HOUR_MS, LAMPS, PATTERNS
+from model_board import HOUR_MS
 from reference import WHITE, Layer, exactly
 
 COLORS = ((255, 0, 0), (0, 0, 255), (255, 128, 0), WHITE)
@@ -41,10 +41,13 @@ def weighted(dice, weights):
 class Calls:
     """Most calls go to a few groups, so that their requests pile up."""
 
-    def __init__(self, dice, reference):
+    def __init__(self, dice, reference, board):
+        self._lamps, self._patterns = board.lamps, board.patterns
         self._dice = dice
         self._reference = reference
-        self._favourites = dice.choices(list(LAMPS), [x.weight for x in LAMPS.values()], k=2)
+        self._favourites = dice.choices(
+            list(self._lamps), [x.weight for x in self._lamps.values()], k=2
+        )
         self._makers = weighted(
             dice,
             {
@@ -72,13 +75,13 @@ class Calls:
         return self._dice.choice(makers)(name or self.group())
 
     def group(self):
-        return self._dice.choice(self._favourites if self._chance(0.8) else list(LAMPS))
+        return self._dice.choice(self._favourites if self._chance(0.8) else list(self._lamps))
 
     def _chance(self, share):
         return self._dice.random() < share
 
     def _level(self, name):
-        most = LAMPS[name].max_level
+        most = self._lamps[name].max_level
         return self._dice.choice(
             [0, most, self._dice.randint(1, most), self._dice.randint(1, most)]
         )
@@ -93,7 +96,9 @@ class Calls:
         )
 
     def set_many(self, *names):
-        levels = {name: self._level(name) for name in (*names, self._dice.choice(list(LAMPS)))}
+        levels = {
+            name: self._level(name) for name in (*names, self._dice.choice(list(self._lamps)))
+        }
 
         def apply(reference, _):
             for name, level in levels.items():
@@ -102,13 +107,11 @@ class Calls:
         return Call(None, "SetMany", (levels,), {}, apply)
 
     def set_color(self, name):
-        if not LAMPS[name].is_rgb:
+        if not self._lamps[name].is_rgb:
             return self.set_level(name)
         color = self._dice.choice(COLORS)
         arguments = "Color", hex_color(color)
-        return Call(
-            name, "set", arguments, {}, lambda r, _: setattr(r.groups[name], "color", color)
-        )
+        return Call(name, "set", arguments, {}, lambda r, _: r.set_color(name, color))
 
     def set_enabled(self, name):
         is_on = not self._reference.groups[name].enabled or self._chance(0.5)
@@ -143,7 +146,7 @@ class Calls:
         dice = self._dice
         priority = dice.choice([0, 0, 5, 5, 9]) if priority is None else priority
         timeouts_ms = [0, 0, 0, 0, self._hours(), self._hours(), 20 if may_be_brief else 0]
-        may_have_color = name and LAMPS[name].is_rgb and not is_plain
+        may_have_color = name and self._lamps[name].is_rgb and not is_plain
         options = {
             "priority": priority,
             "at_most": at_most or (bool(priority) and self._chance(0.4)),
@@ -178,7 +181,7 @@ class Calls:
         name = name or self.group()
         options = self._options(name, may_be_brief=not is_absolute, **given)
         peak, other, ms = self._level(name) or 1, self._level(name), self._hours()
-        may_have_colors = LAMPS[name].is_rgb and not given.get("is_plain")
+        may_have_colors = self._lamps[name].is_rgb and not given.get("is_plain")
         member = self._dice.choice(
             ["Blink", "Breathe", "Play"] + ["PlayColors"] * 4 * may_have_colors
         )
@@ -221,10 +224,10 @@ class Calls:
         return self._dice.choice([self.stop, self.step, self.fade])(self._dice.choice(fading))
 
     def pattern(self):
-        name = self._dice.choice(list(PATTERNS))
+        name = self._dice.choice(list(self._patterns))
         options = {**self._options(None, may_be_brief=False), "repeat": 1}
         parts = {
             group: {"kind": "pattern", "steps": tuple((*step, None) for step in steps)}
-            for group, steps in PATTERNS[name].items()
+            for group, steps in self._patterns[name].items()
         }
         return self._request(None, "PlayPattern", (name,), options, parts)

@@ -2,7 +2,6 @@
 
 from math import inf
 
-from model_board import LAMPS
 from model_calls import hex_color
 from pytest import approx
 from reference import hull
@@ -31,7 +30,7 @@ def check_group(reference, name, shown, codes):
     assert shown["Enabled"] == group.enabled, name
     actual = shown["ActualBrightness"]
     assert any(x.level.holds(actual) for x in lights), f"{name} says {actual}, and is at {codes}"
-    if LAMPS[name].is_rgb:
+    if reference.lamps[name].is_rgb:
         assert shown["Color"] == hex_color(group.color), name
         colors = frozenset().union(*(light.colors for light in lights))
         if len(colors) == 1 and all(light.level.low for light in lights):
@@ -43,6 +42,17 @@ def check_group(reference, name, shown, codes):
     assert set(shown["AtMost"]) == {x.id for x in requests if x.at_most}, name
     assert set(shown["Endless"]) == {x.id for x in requests if x.end_ms == inf}, name
     assert shown["Tags"] == {x.id: x.tag for x in requests if x.tag}, name
+
+
+def check_trigger(reference, name, shown, light):
+    """A trigger has the light, with its settings, unless ledd has borrowed it."""
+    group = reference.groups[name]
+    assert shown["Trigger"] == group.trigger, f"{name}: Trigger"
+    if group.enabled and not group.layers:
+        assert f"[{group.trigger}]" in light["trigger"], f"{name} is not back with its trigger"
+        assert {file: light[file] for file in group.settings} == group.settings, name
+    elif reference.power == "on" and any(not x.is_leaving for x in group.active):
+        assert "[none]" in light["trigger"], f"a trigger fights the effect on {name}"
 
 
 def check_endings(reference, endings):

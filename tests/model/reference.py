@@ -12,7 +12,7 @@ from typing import NamedTuple
 WHITE = (255, 255, 255)
 EVERY_COLOR = frozenset([(255, 0, 0), (0, 255, 0), (0, 0, 255), WHITE])
 BRIEF_MS = 1000  # what ends sooner than this is over by the time that a check passes
-MOST_LEVELS = 100
+FINE_LEVELS, FINE_STEPS = 4096, 1024  # a ramp over more levels than this has so many steps
 
 
 class Span(NamedTuple):
@@ -40,7 +40,9 @@ def ramp(origin, target, shares):
     if origin == target:
         return origin
     levels = [a + (b - a) * min(s, 1) for a, b in zip(origin, target, strict=True) for s in shares]
-    return Span(floor(min(levels)), ceil(max(levels)))
+    low, high = hull([origin, target])
+    step = 4 * (high - low) / FINE_STEPS if high - low > FINE_LEVELS else 0  # they may be uneven
+    return Span(max(floor(min(levels) - step), low), min(ceil(max(levels) + step), high))
 
 
 class Light(NamedTuple):
@@ -85,6 +87,8 @@ class Layer:
     blends: frozenset = frozenset()  # the colours that a fade passes through
     is_leaving: bool = False  # its request has ended, and it fades out from `origin`
     is_certain: bool = True
+    most: int = 0  # its group's highest level, while it is leaving
+    has_yielded: bool = False  # to another program's level
 
     @property
     def cycle_ms(self):
@@ -118,7 +122,7 @@ class Layer:
         if not self.moves(now_ms):
             return Light(exactly(self.target), self.palette(default))
         if self.is_leaving:  # towards any level, and no further than the slack allows
-            moved = ceil(MOST_LEVELS * (elapsed_ms + slack_ms) / self.ms)
+            moved = ceil(self.most * ((elapsed_ms + slack_ms) / self.ms + 1 / FINE_STEPS))
             low, high = self.origin.level
             colors = self.blends if self.is_certain else EVERY_COLOR
             return Light(Span(max(low - moved, 0), high + moved), colors)
@@ -168,6 +172,13 @@ class Group:
     last_lit: Span | None = None
     stopped_between: frozenset = frozenset()  # the colours of a fade that `Stop` has just left
     layers: list = field(default_factory=list)  # the winner first
+    is_ledds: bool = True  # its level, which on a kernel light may be someone else's
+    trigger: str = "none"
+    settings: dict = field(default_factory=dict)  # the trigger's
+
+    @property
+    def active(self):
+        return [layer for layer in self.layers if self.is_ledds or not layer.has_yielded]
 
     @property
     def own_layer(self):
@@ -185,6 +196,9 @@ class Group:
         step = 255 / max(level, 1)  # the light has only whole codes
         if self.stopped_between and all(min(e) - step <= n <= max(e) + step for n, *e in shares):
             self.color, self.stopped_between = color, frozenset()
+
+    def take_over(self):
+        self.is_ledds, self.trigger, self.settings = True, "none", {}
 
     def move_to(self, level):
         if self.level.high and not level.low:
@@ -206,18 +220,20 @@ class Reference:
     def lights(self, name):
         """Each light that the group may show now."""
         group, lamp = self.groups[name], self.lamps[name]
-        if not group.enabled or self.power == "Shutdown":
+        if not group.enabled:
             return [DARK]
         if self.power == "on":
-            return [x for stack in _stacks(group.layers) for x in self._awake(group, stack)]
-        if lamp.is_dark_in_sleep:
+            return [x for stack in _stacks(group.active) for x in self._awake(group, stack)]
+        if self.power == "Shutdown":
+            return [DARK] if group.is_ledds and not lamp.is_panel else self._awake(group, [])
+        if lamp.is_dark_in_sleep and group.is_ledds:
             return [DARK]
-        return self._asleep(name, group.layers)
+        return self._asleep(name, group.active)
 
     def where(self, name, priority=255):
         """Where the light would be, awake and with nothing above this priority."""
         group = self.groups[name]
-        stacks = _stacks([layer for layer in group.layers if layer.priority <= priority])
+        stacks = _stacks([layer for layer in group.active if layer.priority <= priority])
         return _any_of([light for stack in stacks for light in self._awake(group, stack)])
 
     def _awake(self, group, layers):
@@ -246,7 +262,8 @@ class Reference:
         rest = layer.at_rest(self.now_ms, self.slack_ms, own)
         is_timed = layer.timeout_ms or layer.repeat
         has_timer = self.lamps[name].blinks_in_sleep
-        if not (layer.at_most or is_timed or (layer.steps and not has_timer)):
+        can_show = not self.lamps[name].is_dark_in_sleep and (has_timer or not layer.steps)
+        if can_show and not (layer.at_most or is_timed):
             return [rest, DARK] if layer.steps else [rest]
         lights = []
         for level, colors in beneath:
@@ -301,6 +318,27 @@ class Reference:
     def set_level(self, name, level):
         self._replace_own(name)
         self.groups[name].move_to(level)
+        self.groups[name].take_over()
+
+    def set_color(self, name, color):
+        self.groups[name].color = color
+        self.groups[name].take_over()
+
+    def take_level(self, name, level):
+        """Another program has set it. Only a 0 ends a trigger."""
+        group = self.groups[name]
+        self._replace_own(name)
+        group.move_to(exactly(level))
+        if not level:
+            group.trigger, group.settings = "none", {}
+        group.is_ledds, group.enabled = False, group.enabled or level > 0
+        for layer in group.layers:
+            layer.has_yielded = not layer.steps
+
+    def take_trigger(self, name, trigger, settings, level):
+        group = self.groups[name]
+        group.move_to(exactly(level))
+        group.is_ledds, group.trigger, group.settings = False, trigger, settings
 
     def step(self, name, change):
         group, lamp = self.groups[name], self.lamps[name]
@@ -313,6 +351,8 @@ class Reference:
         """As `Toggle` judges it, with one user. None where it takes more than the manual to say."""
         group = self.groups[name]
         if any(not max(x.levels) or x.is_leaving for x in group.layers if x.priority):
+            return None
+        if group.active != group.layers:
             return None
         if any(layer.steps for layer in group.layers):
             return group.enabled if group.layers[0].steps and not group.layers[0].at_most else None
@@ -344,6 +384,7 @@ class Reference:
             group = self.groups[name]
             if not layer.priority and not layer.steps:
                 group.move_to(exactly(layer.target))
+                group.take_over()
                 group.color, layer.color = layer.color or group.color, None
             above = sum(other.priority > layer.priority for other in group.layers)
             group.layers.insert(above, layer)
@@ -420,6 +461,8 @@ class Reference:
             origin=origin,
             blends=own.union(origin.colors, *(x.palette(own) | x.blends for x in group.layers)),
             is_leaving=True,
+            most=self.lamps[name].max_level,
+            has_yielded=layer.has_yielded,
             is_certain=shows and reason != "failed" and len(self.ids([name])) == len(group.layers),
         )
 
@@ -451,7 +494,8 @@ class Reference:
         for name, lamp in self.lamps.items():
             if lamp.is_torch and self.power == "Sleep":
                 self.clear(name)
-                self.groups[name].move_to(exactly(0))
+                if self.groups[name].is_ledds:
+                    self.groups[name].move_to(exactly(0))
 
     def wake(self, after_ms):
         self.now_ms += after_ms
