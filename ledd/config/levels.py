@@ -34,7 +34,7 @@ def lux_curve(value: object) -> tuple[tuple[float, float], ...]:
         percent = as_number(text[:-1]) if text.endswith("%") else None
         if lux is None or percent is None or lux < 0 or not 0 <= percent <= 100:
             raise InvalidError(f"has {shown(pair)}, but must have {form}")
-        if points and lux < points[-1][0] + 1e-6:
+        if points and lux + 1 <= (points[-1][0] + 1) * (1 + 1e-9):
             raise InvalidError(f"must rise in lux from pair to pair, and does not at {shown(pair)}")
         points.append((lux, percent))
     return tuple(points)

@@ -9,7 +9,8 @@ from .model import ChipConfig, KernelLightConfig
 from .section import InvalidError, Section, line_of_text
 
 _FORM = 'must name outputs as "chip:output", such as "keys:5" or "keys:1-12", or as "/sys/..."'
-_COMMA = re.compile(r",\s*(?=/)")
+_AS_DIRECTORY = '; a kernel light is given as "/sys/class/leds/NAME"'
+_COMMA = re.compile(r",(?:\s+|(?=/)|$)")  # a device's own name may have one, as in qcom,wled
 _RANGE = re.compile(r"([0-9]{1,4})\s*[-\u2013]\s*([0-9]{1,4})")
 
 
@@ -20,6 +21,8 @@ def _entries(value: object) -> list[tuple[str, str]]:
         if not isinstance(text, str):
             raise InvalidError(_FORM)
         if text.lstrip().startswith("/"):
+            if not all(part.lstrip().startswith("/") for part in _COMMA.split(text)):
+                raise InvalidError('must have another directory, from "/", after each comma')
             paths = map(line_of_text("a directory, without control characters"), _COMMA.split(text))
             entries += [(path.rstrip("/") or "/", "") for path in paths]
             continue
@@ -70,7 +73,7 @@ class OutputClaims:
                 except InvalidError as problem:
                     section.complain(key, str(problem))
             elif chip_name not in self._chips:
-                hint = section.suggest(chip_name, self._chips)
+                hint = section.suggest(chip_name, self._chips) or _AS_DIRECTORY
                 section.complain(key, f"there is no chip {quoted(chip_name)} in [chips]{hint}")
             elif chip := self._chips[chip_name]:
                 try:

@@ -113,6 +113,7 @@ def test_the_picture_has_lux_and_brightness(preview):
         ('[[0, "9%"]]', "2 to 64"),
         ('[[0, 9], [5, "9%"]]', r"has \[0, 9\]"),
         ('[[5, "9%"], [5, "20%"]]', "must rise"),
+        ('[[1e17, "9%"], [1e17, "20%"]]', "must rise"),
     ],
 )
 def test_a_bad_curve_is_refused_with_the_cause(tmp_path, curve, cause):

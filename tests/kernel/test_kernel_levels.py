@@ -141,10 +141,14 @@ async def test_what_needs_a_chip_is_refused_with_the_cause(tree, run):
         (['leds = "@leds/a1", flash_ma = 5'], "has no milliamps"),
         (['leds = "@leds/a1", min = 256'], "from 0 to 255"),
         (['leds = ["@leds/a1", "keys:1"]'], "cannot join"),
+        (['leds = "@leds/a1, keys:1"'], "after each comma"),
+        (['leds = "@leds/a1,"'], "after each comma"),
+        (['leds = "@leds/qcom,wled,@leds/qcom,w*"'], "qcom,w. is already used"),
+        (['leds = "rgb:status"'], 'a kernel light is given as "/sys/class/leds/NAME"'),
     ],
 )
 def test_a_bad_group_is_refused_with_the_cause(tree, tmp_path, groups, cause):
-    for name in ("a1", "a2", "ledd:white:torch"):
+    for name in ("a1", "a2", "ledd:white:torch", "qcom,wled"):
         tree.add(f"leds/{name}")
     named = {f"g{n}": keys.replace("@", f"{tree.root}/") for n, keys in enumerate(groups)}
     (tmp_path / "board.toml").write_text(board({"keys": LTC3220}, named))
