@@ -85,6 +85,22 @@ def test_detection_gives_a_valid_file_with_the_lights_that_are_free(tree, tmp_pa
     assert not any(light.writes for light in tree.lights.values())
 
 
+def test_detection_offers_a_light_sensor_to_the_panel_as_a_comment(tree):
+    tree.add("leds/white:status")
+    tree.add("backlight/acpi_video0")
+    for number, (name, file) in enumerate([("accel", "in_accel_x"), ("als", "in_illuminance")]):
+        (device := tree.root.parent / f"bus/iio/devices/iio:device{number}").mkdir(parents=True)
+        (device / "name").write_text(f"{name}\n")
+        (device / f"{file}_raw").write_text("7\n")
+
+    def sensors(text):
+        return {name: g.get("light_sensor") for name, g in tomllib.loads(text)["groups"].items()}
+
+    text = leddctl("init", "--detect", tree.root).stdout
+    assert sensors(text) == {"display": None, "status": None}
+    assert sensors(text.replace("#light_", "light_")) == {"display": "als", "status": None}
+
+
 @pytest.mark.parametrize("command", ["init", "sandbox"])
 def test_with_no_lights_it_says_so(tree, command):
     result = leddctl(command, "--detect", tree.root)
