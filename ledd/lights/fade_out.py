@@ -21,7 +21,8 @@ class FadeOuts:
         self._timers: dict[Group, asyncio.TimerHandle] = {}
 
     def begin(self, group: Group, ending: Layer) -> None:
-        setting, old, ms = group.wanted, ending.options, ending.options.fade_out_ms
+        wanted, old, ms = group.wanted, ending.options, ending.options.fade_out_ms
+        setting = wanted.only(lambda layer: not wanted.displaces(layer))
         if not (ms and setting.enabled and ending in setting.layers and ending.request.is_answered):
             return
         above = setting.layers[: setting.layers.index(ending)]

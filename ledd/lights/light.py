@@ -4,7 +4,6 @@ from bisect import bisect_left
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from ..caller import AMBIENT
 from ..colors import Color
 from ..config.model import GroupConfig
 from ..config.scale import Codes, Scale
@@ -203,8 +202,7 @@ def shown(lamp: Lamp, setting: Setting, power: Power, now_ns: int) -> Shown:
     layers = [
         layer
         for layer in setting.layers
-        if (now_ns < layer.end_ns or layer.options.fade_out_ms)
-        and not (layer.has_yielded and (not setting.serial or setting.setter == AMBIENT))
+        if (now_ns < layer.end_ns or layer.options.fade_out_ms) and not setting.displaces(layer)
     ]
     if not layers or power.state == "shutdown":
         return Shown(lamp, setting.level, setting.color)

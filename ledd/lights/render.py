@@ -63,7 +63,9 @@ def _ramp_is_ending_at(group: Group, light: Shown, now_ns: int) -> bool:
 def claim(group: Group, but: Device | None = None) -> None:
     """Tells devices that others use too what ledd wants of them."""
     own, wanted, light = group.confirmed, group.wanted, group.programmed.shown
-    use = Use.SET if wanted.serial not in (0, own.serial) else Use.OWN
+    # A later call's colour may be confirmed while this level still waits for another device.
+    is_set = (wanted.serial, wanted.level, wanted.color) != (own.serial, own.level, own.color)
+    use = Use.SET if wanted.serial and is_set else Use.OWN
     is_hidden = hidden_by(group.config, wanted, group.programmed.power)
     if light.layer or is_hidden or (light.level, light.color) != (wanted.level, wanted.color):
         use = Use.EFFECT

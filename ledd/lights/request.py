@@ -4,7 +4,7 @@ import asyncio
 from collections.abc import Callable, Collection
 from typing import NamedTuple
 
-from ..caller import Caller
+from ..caller import AMBIENT, Caller
 from ..colors import WHITE, Color
 from ..config.scale import Brightness
 from ..effects.options import Options
@@ -70,6 +70,10 @@ class Setting(NamedTuple):
         last_lit = None if level else self.brightness if self.level else self.last_lit
         layers = self.layers and tuple(layer for layer in self.layers if layer.options.priority)
         return Setting(level, percent, self.color, self.enabled, layers, last_lit, serial, setter)
+
+    def displaces(self, layer: Layer) -> bool:
+        """Whether it has made way for another program's level, and no caller has set one since."""
+        return layer.has_yielded and (not self.serial or self.setter == AMBIENT)
 
     def only(self, keeps: Callable[[Layer], object]) -> "Setting":
         return self._replace(layers=tuple(filter(keeps, self.layers)))

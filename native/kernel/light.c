@@ -261,6 +261,8 @@ void ledd_light_report(struct ledd_light *light, struct ledd_light_report *repor
     worker_lock(&light->worker);
     *report = light->report;
     if (takes) {
+        if (report->found) /* a submission that is still to be served builds on the older level */
+            stand_still(light);
         light->report.found = false;
         light->report.error = 0;
     }

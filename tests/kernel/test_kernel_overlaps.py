@@ -1,6 +1,7 @@
 """Where two things meet on a kernel light: calls, triggers, other writers, reloads and crashes."""
 
 import asyncio
+import errno
 import signal
 
 import pytest
@@ -148,8 +149,10 @@ async def test_safe_off_does_not_darken_a_panel_that_is_an_led(tree, run):
 
 async def test_settings_that_another_gives_its_trigger_beneath_a_request_stay(tree, run):
     led = tree.add("leds/a", brightness=5)
-    group = (await run(a=LED)).group("a")
+    rig = await run(a=LED)
+    group = rig.group("a")
     cover = await group.FadeTo(9, 0, priority=1)
+    await rig.falls_quiet()  # the fade's arrival would take the light from the new trigger
     led["trigger"] = "timer"
     await group.becomes("Trigger", "timer")
     led["delay_on"] = 70
@@ -163,3 +166,30 @@ async def test_a_trigger_lights_a_multicolor_led_in_the_groups_colour(tree, run)
     await group.set("Color", "red")
     await group.set("Trigger", "default-on")
     assert led.color == [255, 0, 0]
+
+
+@pytest.mark.parametrize("fails", [False, True])
+async def test_a_colour_that_overtakes_a_waiting_level_leaves_it_undecided(tree, run, fails):
+    led, slow = tree.add("leds/a", multi_index="red green blue"), tree.add("backlight/b")
+    rig = await run(a=LED, b=PANEL)
+    await rig.group("a").set("Brightness", 50)
+    slow.gate.clear()
+    both = await rig.client.send(refusal(rig.manager.SetMany({"a": 200, "b": 9})))
+    await rig.group("a").set("Color", "#ffffff")
+    slow.error = errno.EBUSY * fails
+    slow.gate.set()
+    assert await both == ("Offline" if fails else None)
+    level = 50 if fails else 200
+    await rig.group("a").set("Enabled", True)  # answered after any write that was due
+    assert (await rig.group("a").get("Brightness"), led.color) == (level, [level] * 3)
+
+
+async def test_a_request_that_has_made_way_for_another_program_does_not_fade_out(tree, run):
+    panel = tree.add("backlight/b", brightness=80)
+    group = (await run(b=PANEL)).group("b")
+    dim = await group.FadeTo(10, 0, priority=5, fade_out_ms=HOUR_MS)
+    panel["brightness"] = 120
+    await group.becomes("Brightness", 120)
+    await group.Stop(dim)
+    await group.set("Brightness", 200)
+    assert panel.level == 200

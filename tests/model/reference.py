@@ -12,6 +12,7 @@ from typing import NamedTuple
 WHITE = (255, 255, 255)
 EVERY_COLOR = frozenset([(255, 0, 0), (0, 255, 0), (0, 0, 255), WHITE])
 BRIEF_MS = 1000  # what ends sooner than this is over by the time that a check passes
+BLEND_STEPS = 255  # between two colours
 FINE_LEVELS, FINE_STEPS = 4096, 1024  # a ramp over more levels than this has so many steps
 
 
@@ -127,7 +128,8 @@ class Layer:
             colors = self.blends if self.is_certain else EVERY_COLOR
             return Light(Span(max(low - moved, 0), high + moved), colors)
         if not self.steps:
-            shares = elapsed_ms / self.ms, (elapsed_ms + slack_ms) / self.ms
+            lag = 1 / BLEND_STEPS if self.blends else 0
+            shares = elapsed_ms / self.ms - lag, (elapsed_ms + slack_ms) / self.ms
             first = Span(*(level or min(self.target, 1) for level in self.origin.level))
             level = ramp(first, exactly(self.target), shares)
             return Light(level, self.palette(default) | self.blends)
@@ -176,9 +178,12 @@ class Group:
     trigger: str = "none"
     settings: dict = field(default_factory=dict)  # the trigger's
 
+    def heeds(self, layer):
+        return self.is_ledds or not layer.has_yielded
+
     @property
     def active(self):
-        return [layer for layer in self.layers if self.is_ledds or not layer.has_yielded]
+        return list(filter(self.heeds, self.layers))
 
     @property
     def own_layer(self):
@@ -274,11 +279,10 @@ class Reference:
             if len(its | colors) > 1:  # three LEDs may have to share the current of one
                 level = Span(level.low // 3, level.high)
             lights.append(Light(level, its))
-        # As when awake, a loop that does not play may hold the others to its lowest level.
-        troughs = {min(x.levels) for x in layers if x.steps and layer.at_most}
-        return lights + [
-            Light(lesser(exactly(n), x.level), x.colors) for n in troughs for x in lights
-        ]
+        # As when awake, an effect that does not play may hold the others to its lowest level.
+        moving = [x for x in layers if x.moves(self.now_ms) and layer.at_most]
+        limits = {x.as_a_limit(self.now_ms, self.slack_ms, own).level for x in moving}
+        return lights + [Light(lesser(n, x.level), x.colors) for n in limits for x in lights]
 
     def may_blink(self, device):
         """Whether its light may change while a check looks at it."""
@@ -432,15 +436,16 @@ class Reference:
             for layer in group.layers:
                 if not is_over(layer):
                     layers.append(layer)
-                elif layer.fade_out_ms and reason != "replaced" and self._bares(group, layers):
+                elif reason != "replaced" and self._fades_out(group, layer, layers):
                     layers.append(self._fade_out(name, layer, reason))
             group.layers = layers
         self.ended |= {id: {reason} for id in before - self.ids()}
 
-    def _bares(self, group, above):
-        """Whether a layer beneath these can be seen."""
-        is_covered = any(layer.is_certain and not layer.at_most for layer in above)
-        return group.enabled and self.power == "on" and not is_covered
+    def _fades_out(self, group, layer, above):
+        """Only one that can be seen does."""
+        is_covered = any(x.is_certain and not x.at_most and group.heeds(x) for x in above)
+        is_seen = group.enabled and self.power == "on" and group.heeds(layer) and not is_covered
+        return layer.fade_out_ms and is_seen
 
     def _fade_out(self, name, layer, reason):
         group, origin = self.groups[name], self.where(name, layer.priority)
@@ -462,7 +467,6 @@ class Reference:
             blends=own.union(origin.colors, *(x.palette(own) | x.blends for x in group.layers)),
             is_leaving=True,
             most=self.lamps[name].max_level,
-            has_yielded=layer.has_yielded,
             is_certain=shows and reason != "failed" and len(self.ids([name])) == len(group.layers),
         )
 

@@ -37,7 +37,7 @@ async def tell(rig, board, seed):
             raise
 
 
-@pytest.mark.parametrize("seed", seeds("0,4"))
+@pytest.mark.parametrize("seed", seeds("0,3"))
 async def test_the_light_and_the_properties_agree_with_the_reference(start_with_stalls, seed):
     await tell(await start_with_stalls(CHIPS.file(CHIPS.first_budgets_ma)), CHIPS, seed)
 

@@ -91,7 +91,8 @@ class KernelLight(Port):
         self._note()
 
     def claim(self, claim: Claim) -> None:
-        is_set, self._claim = claim.serial not in (0, self._claim.serial), claim
+        old, self._claim = self._claim, claim
+        is_set = claim.serial and (claim.serial, claim.codes) != (old.serial, old.codes)
         if is_set and claim.use is Use.OWN and not self.changes:
             self._end_loan()  # the light already shows it
         elif is_set and self.client:
