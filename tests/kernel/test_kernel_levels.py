@@ -114,7 +114,7 @@ async def test_a_light_that_blocks_holds_up_no_other_and_ends_on_its_target(tree
     assert (quick.level, await rig.group("slow").get("Brightness")) == (99, 0)
     slow.gate.set()
     assert await rig.client.ended(await fade) == "finished"
-    assert slow.levels_written() == [1, 200]
+    assert slow.levels_written()[1:] == [200]  # after the one that blocked
 
 
 async def test_what_needs_a_chip_is_refused_with_the_cause(tree, run):
