@@ -6,7 +6,7 @@ import re
 from typing import Protocol
 
 _CHIP_AND_OFFSET = re.compile(r"(?:/dev/)?(gpiochip[0-9]+):([0-9]{1,5})")
-_OLDEST_GPIOD = 2, 0, 2  # as in pyproject.toml
+_OLDEST_GPIOD = 2, 0, 1  # what the bindings of Debian's libgpiod 2.1 call themselves
 
 
 class Pin(Protocol):

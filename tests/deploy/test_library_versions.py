@@ -66,12 +66,15 @@ async def test_beside_an_old_dbus_fast_a_name_with_an_umlaut_does_no_harm(start,
     assert rig.busctl("get-property", *manager, "Version").returncode == 0
 
 
-@pytest.mark.parametrize("version", ["2.0.1", "2.0.2", "2.10.0"])
-def test_gpiod_is_used_only_within_its_bounds(tmp_path, version):
+# Debian 12's backport of libgpiod 2.1.3 says 2.0.1.
+@pytest.mark.parametrize(
+    ("version", "works"), [("1.6.3", False), ("2.0.0", False), ("2.0.1", True), ("2.10.0", True)]
+)
+def test_gpiod_is_used_only_from_version_2(tmp_path, version, works):
     files = {
         "gpiod/__init__.py": f"__version__ = '{version}'",
         "gpiod/line.py": "Direction = Value = None",
     }
     code = "from ledd.engine.pins import GpioPin; GpioPin('RESET')"
     is_refused = "it needs gpiod 2" in python(code, stand_in(tmp_path, files))
-    assert is_refused == (version not in Requirement(*EXTRAS["gpio"]).specifier)
+    assert is_refused != works
