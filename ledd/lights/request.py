@@ -28,9 +28,12 @@ class Request:
     def is_of_user(self, caller: Caller) -> bool:
         return caller.uid == self.caller.uid
 
+    def may_be_of_user(self, caller: Caller) -> bool:
+        """One whose sender left before the bus could name it may be anyone's."""
+        return self.caller.uid in (caller.uid, None)
+
     def may_be_stopped_by(self, caller: Caller) -> bool:
-        is_known = caller.uid is not None
-        return caller is self.caller or caller.uid == 0 or (is_known and self.is_of_user(caller))
+        return caller.uid == 0 or self.may_be_of_user(caller)
 
 
 class Layer(Playback):
@@ -86,7 +89,7 @@ class Setting(NamedTuple):
 
     def tagged(self, tag: str, caller: Caller) -> list[Layer]:
         layers = self.layers if tag else ()
-        return [x for x in layers if x.options.tag == tag and x.request.is_of_user(caller)]
+        return [x for x in layers if x.options.tag == tag and x.request.may_be_of_user(caller)]
 
     def with_layer(self, new: Layer) -> "Setting":
         """It replaces its user's layer with the same tag and, at priority 0, the one before."""

@@ -281,6 +281,31 @@ def test_no_polkit_serves_roots_own_calls_only_to_root(root, send_and_leave):
         assert root.get(CHIP, "Chip", "PumpMode") == mode
 
 
+DIM_OPTIONS = {"priority": Variant("y", 5), "tag": Variant("s", "dim")}
+DIM = STATUS, f"{NAME}.Group", "FadeTo", "uua{sv}", [9, 0, DIM_OPTIONS]
+UNDIM = STATUS, f"{NAME}.Group", "StopTag", "s", ["dim"]
+
+
+@without_polkit(CLOSED_POLICY)
+@pytest.mark.parametrize("waits", [False, True])
+def test_no_polkit_lets_a_script_end_what_it_did_not_wait_for(connect, root, send_and_leave, waits):
+    send = (lambda user, call: connect(user).call(*call)) if waits else send_and_leave
+    send_and_leave("member", DIM)
+    send("member", DIM)
+    assert len(root.get(STATUS, "Group", "Requests")) == 1
+    send_and_leave("member", DIM)
+    send("member", UNDIM)
+    assert root.get(STATUS, "Group", "Requests") == []
+
+
+@without_polkit(CLOSED_POLICY)
+def test_no_polkit_keeps_a_known_users_request_from_a_sender_that_left(root, send_and_leave):
+    [id] = root.call(*DIM).body
+    for call in DIM, UNDIM:
+        send_and_leave("member", call)
+    assert [row[0] for row in root.get(STATUS, "Group", "Requests")] == [id]
+
+
 @without_polkit(CLOSED_POLICY)
 def test_the_closed_policy_alone_gives_each_user_exactly_their_calls(service, connect, root):
     to = root.ask_bus("GetNameOwner", "s", NAME).body[0]
