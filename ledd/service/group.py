@@ -89,7 +89,8 @@ def _lux(group: Group) -> float:
 
 def _hidden(group: Group) -> str:
     is_latched = any(device.is_latched for device in group.devices)
-    reason = hidden_by(group.config, group.confirmed, group.programmed.power)
+    as_asked = group.confirmed._replace(serial=1)  # a kernel light may not be ledd's until then
+    reason = hidden_by(group.config, as_asked, group.programmed.power)
     return reason or "latched-off" * is_latched
 
 

@@ -1,22 +1,28 @@
 """The C leddctl does what the Python one does, and hands over before it has changed anything."""
 
+import errno
 import os
 import signal
 import subprocess
 import sys
-from contextlib import redirect_stderr, redirect_stdout
+from contextlib import closing, redirect_stderr, redirect_stdout
 from io import StringIO
+from itertools import product
 from unittest import mock
 
 import pytest
 from cli_support import BIN, NO_BUS, ROOT, environment, read_until, until
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
-from support.boards import RGB, board
+from support.boards import LTC3220, RGB, board
+from support.kernel_tree import KernelTree
+from support.logind import Logind
+from support.rig import build_library
 
 from ledd.cli.client.connection import Client
 from ledd.cli.main import main
 from ledd.testing import MockBoard
+from ledd.testing.processes import bus_environment
 
 BOARD = board(
     {
@@ -194,3 +200,83 @@ async def test_a_step_that_got_no_answer_is_not_tried_again(quick, start):
     await rig.stop(signal.SIGKILL)
     assert command.wait(30) == 1
     assert b"left the bus before it answered" in command.stderr.read()
+
+
+MIXED = {
+    "keypad": 'leds = "keys:1", function = "kbd_backlight"',
+    "panel": 'leds = "@backlight/b", min = 9, light_sensor = "@"',
+    "keyboard": 'leds = "@leds/k", function = "kbd_backlight"',
+    "rgb": 'leds = "@leds/rgb"',
+    "absent": 'leds = "@leds/absent"',
+}
+LINES = "get", "set +1", "set 10%+", "toggle", "toggle", "set 2", "set 9999", "set 0", "set 1-"
+
+
+async def asleep(rig, tree, event="Sleep"):
+    logind = await Logind.start(rig)
+    await logind.announce(True, event)
+    await logind.has_locks(0)
+
+
+async def shutting_down(rig, tree):
+    await asleep(rig, tree, "Shutdown")
+
+
+async def failing(rig, tree):
+    rig.sim.set_present("keys", False)
+    for light in tree.lights.values():
+        light.error = errno.EBUSY
+
+
+async def taken_by_others(rig, tree):
+    panel, keyboard, _ = tree.lights.values()
+    panel["brightness"], keyboard["trigger"] = 3, "default-on"
+
+
+async def reloaded(rig, tree):
+    text = rig.config.read_text().replace("groups.keypad", "groups.other")
+    rig.config.write_text(text.replace("min = 9", "max = 50"))
+    await rig.manager.Reload()
+
+
+async def automatic(rig, tree):
+    (tree.root / "in_illuminance_input").write_text("90")
+    await rig.group("panel").becomes("Percent", pytest.approx(43, abs=0.5))
+    await rig.group("panel").becomes("Effect", "none")
+
+
+@pytest.mark.parametrize(
+    "mishap", [asleep, shutting_down, failing, taken_by_others, reloaded, automatic]
+)
+async def test_both_agree_beside_a_mishap(quick, prepare, tmp_path_factory, mishap):
+    def run_quick(words, buses):
+        outcome = run(quick, words, buses)
+        return run_python(words, buses) if outcome[0] == HANDED_OVER else outcome
+
+    library, stories = build_library("fake_sysfs", tmp_path_factory.mktemp("preload")), []
+    for command in run_quick, run_python:
+        with closing(KernelTree(tmp_path_factory.mktemp("t"), library)) as tree:
+            tree.add("backlight/b", brightness=80)
+            tree.add("leds/k", 3)
+            tree.add("leds/rgb", multi_index="red green blue")
+            rig = prepare(board({"keys": LTC3220}, MIXED).replace("@", f"{tree.root}/"))
+            await rig.start(env=tree.env)
+            await mishap(rig, tree)
+            stories.append(story := [])
+            for group, (verb, *level) in product(MIXED, map(str.split, LINES)):
+                status, *texts = command([verb, group, *level], bus_environment(rig.address))
+                texts = [text.replace(str(tree.root), "@") for text in texts]
+                levels = [x.color if "rgb" in n else x.level for n, x in tree.lights.items()]
+                story.append((verb, group, level, status, texts, levels, rig.ma("keys:1")))
+            await rig.stop()
+    assert stories[0] == stories[1]
+
+
+async def test_steps_from_many_callers_each_count_once_through_reloads(build, start):
+    rig, program = await start(BOARD), build(BIN / "leddctl")
+    first, steps = await rig.group("display").get("Brightness"), []
+    for _ in range(20):
+        steps.append(rig.spawn(program, "set", "display", "+1"))
+        await rig.manager.Reload()
+    assert [step.wait(60) for step in steps] == [0] * 20
+    assert await rig.group("display").get("Brightness") == first + 20

@@ -8,6 +8,7 @@ import tomllib
 from pathlib import Path
 
 import pytest
+from support.logind import Logind
 
 from ledd.config.load import load_board
 from ledd.testing import MockBoard
@@ -147,3 +148,11 @@ def test_a_preview_is_in_levels(tmp_path):
     [line] = json.loads(leddctl(*words, tmp_path / "board.toml").stdout)["lines"]
     assert (line["unit"], line["points"][-1]) == ("level", [1000, 255])
     assert 30 < len(line["points"]) <= 61
+
+
+async def test_the_first_set_of_a_kernel_light_says_that_sleep_keeps_it_dark(tree, run):
+    keyboard = tree.add("leds/k", 3)
+    rig = await run(k='leds = "@leds/k", function = "kbd_backlight"')
+    await (await Logind.start(rig)).suspend()
+    said = leddctl("set", "k", "2", env=rig.env).stderr
+    assert (keyboard.level, "going to sleep" in said) == (0, True)
