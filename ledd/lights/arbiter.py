@@ -98,14 +98,17 @@ class Arbiter:
             request.timer.cancel()
         return self._live.pop(request)
 
-    def _lift(self, layers: Mapping[Group, Layer], *, fades: bool = True) -> list[Group]:
-        """Returns the groups on which they still lay."""
-        groups = [g for g, x in layers.items() if x in g.wanted.layers or x in g.confirmed.layers]
-        for group in groups:
-            if fades:
-                self._fade_outs.begin(group, layers[group])
-            self.ledger.force(group, partial(Setting.without, layers=[layers[group]]))
-        return groups
+    def _lift(self, *requests: Mapping[Group, Layer], fades: bool = True) -> list[Group]:
+        """Returns the groups on which they still lay. On each, only the topmost fades out."""
+        lying: dict[Group, list[Layer]] = {}
+        for group, layer in (part for layers in requests for part in layers.items()):
+            if layer in group.wanted.layers or layer in group.confirmed.layers:
+                lying.setdefault(group, []).append(layer)
+        for group, layers in lying.items():
+            if fades and (top := next((x for x in group.wanted.layers if x in layers), None)):
+                self._fade_outs.begin(group, top)
+            self.ledger.force(group, partial(Setting.without, layers=layers))
+        return list(lying)
 
     def end(
         self,
@@ -117,7 +120,7 @@ class Arbiter:
     ) -> None:
         """Each is announced once what lay beneath it shows, or its fade-out has begun."""
         ending = [request for request in dict.fromkeys(requests) if request in self._live]
-        groups = {g: None for r in ending for g in self._lift(self._forget(r), fades=fades)}
+        groups = self._lift(*map(self._forget, ending), fades=fades and reason != "replaced")
 
         def announce(error: CallError | None) -> None:
             for request in ending:

@@ -432,11 +432,12 @@ class Reference:
         """Each part ends by itself, and the id ends with the last."""
         before = self.ids()
         for name, group in self.groups.items():
-            layers = []
+            layers, top = [], next(filter(is_over, group.layers), None)
             for layer in group.layers:
+                may_fade = reason == "failed" or (layer is top and reason != "replaced")
                 if not is_over(layer):
                     layers.append(layer)
-                elif reason != "replaced" and self._fades_out(group, layer, layers):
+                elif may_fade and self._fades_out(group, layer, layers):
                     layers.append(self._fade_out(name, layer, reason))
             group.layers = layers
         self.ended |= {id: {reason} for id in before - self.ids()}

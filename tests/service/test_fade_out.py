@@ -90,6 +90,23 @@ async def test_a_covered_request_does_not_show_by_fading_out(rig):
     assert rig.ma("keys:1") == 0
 
 
+@pytest.mark.parametrize("at_most", [False, True])
+async def test_nor_when_it_ends_together_with_its_cover(rig, at_most):
+    one = rig.group("one")
+    await one.FadeTo(60, 0, **SLOWLY)
+    await one.FadeTo(9, 0, priority=9, at_most=at_most)
+    await one.Stop(0)
+    assert rig.ma("keys:1") == 0
+
+
+async def test_a_pattern_that_is_replaced_on_one_group_fades_out_on_no_other(start):
+    parts = [f"patterns.p.groups.{name}.steps = [[9, {HOUR_MS}]]" for name in ("one", "many")]
+    rig = await start(BOARD + "\n".join(parts))
+    id = await rig.manager.PlayPattern("p", **SLOWLY)
+    await rig.group("one").Toggle(0)
+    assert (await rig.client.ended(id), rig.ma("keys:2")) == ("replaced", 0)
+
+
 async def test_a_limit_holds_a_fade_out_down(rig):
     one = rig.group("one")
     typing = await one.FadeTo(60, 0, **SLOWLY)
