@@ -193,3 +193,24 @@ async def test_a_request_that_has_made_way_for_another_program_does_not_fade_out
     await group.Stop(dim)
     await group.set("Brightness", 200)
     assert panel.level == 200
+
+
+async def test_a_refused_unblanking_keeps_a_level_that_was_confirmed_meanwhile(tree, run):
+    led, slow = tree.add("leds/a"), tree.add("backlight/b")
+    rig = await run(a=LED, b=PANEL)
+    group = rig.group("a")
+    await group.set("Enabled", False)
+    slow.gate.clear()
+    both = await rig.client.send(rig.manager.SetMany({"a": 200, "b": 9}))
+    await group.set("Enabled", False)  # so this light has answered for the level
+    led.gate.clear()
+    unblanking = await rig.client.send(refusal(group.set("Enabled", True)))
+    slow.gate.set()
+    await both
+    led.error = errno.EBUSY
+    led.gate.set()
+    assert await unblanking == "Offline"
+    led.error = 0
+    await group.becomes("Online", True)
+    await group.set("Enabled", True)
+    assert (await group.get("Brightness"), led.level) == (200, 200)

@@ -93,12 +93,13 @@ class KernelLight(Port):
     def claim(self, claim: Claim) -> None:
         old, self._claim = self._claim, claim
         is_set = claim.serial and (claim.serial, claim.codes) != (old.serial, old.codes)
-        if is_set and claim.use is Use.OWN and not self.changes:
-            self._end_loan()  # the light already shows it
-        elif is_set and self.client:
-            self._loan_codes = self._all_channels(claim.codes)
-            self._loan = self._loan_at(self._loan_codes)
-            self._note()
+        if is_set and self.client:
+            codes = self._all_channels(claim.codes)
+            if claim.use is Use.OWN and not self.changes and self.client.codes() == codes:
+                self._end_loan()
+            else:
+                self._loan, self._loan_codes = self._loan_at(codes), codes
+                self._note()
         elif self._is_torch:
             self._note()
 
