@@ -25,6 +25,7 @@ class Loan(NamedTuple):
     settings: dict[str, str] = {}  # noqa: RUF012
     is_backlight: bool = False
     left_at: str = ""  # a steady level of ledd's: any other is then somebody's newer one
+    is_new_trigger: bool = False  # a caller's, which then chooses the level
 
 
 def trigger_settings(directory: str) -> dict[str, str]:
@@ -63,6 +64,10 @@ def give_back(loan: Loan) -> None:
             _ensure(directory, name, text)
     if has_trigger and not is_selected:
         sysfs.write(directory, "trigger", loan.trigger)
+        # This one lights the LED fully, and only as it is selected.
+        level = loan.files["brightness"]
+        if loan.trigger == "default-on" and not loan.is_new_trigger and level != "0":
+            _ensure(directory, "brightness", level)
     waits_s = iter(_UDEV_WAITS_S)
     for name, text in loan.settings.items():
         while True:

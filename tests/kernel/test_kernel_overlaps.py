@@ -214,3 +214,13 @@ async def test_a_refused_unblanking_keeps_a_level_that_was_confirmed_meanwhile(t
     await group.becomes("Online", True)
     await group.set("Enabled", True)
     assert (await group.get("Brightness"), led.level) == (200, 200)
+
+
+async def test_a_dimmed_led_with_default_on_comes_back_dimmed(tree, run):
+    led = tree.add("leds/a", trigger="default-on", brightness=40)
+    group = (await run(a=LED)).group("a")
+    await group.Stop(await group.Blink(HOUR_MS, HOUR_MS))
+    assert (led.trigger, led.level, await group.get("Brightness")) == ("default-on", 40, 40)
+    await group.set("Brightness", 50)
+    await group.set("Trigger", "default-on")
+    assert led.level == 255

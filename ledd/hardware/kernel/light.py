@@ -156,7 +156,7 @@ class KernelLight(Port):
         if intensities and is_tinted and not any(self._loan_codes) and name != NO_TRIGGER:
             loan.files["multi_intensity"] = " ".join(map(str, self._all_channels(tint)))
         if name != self.trigger:
-            self._loan = loan._replace(trigger=name, settings={})
+            self._loan = loan._replace(trigger=name, settings={}, is_new_trigger=True)
         else:
             self._loan, self._loan_codes = before
 
