@@ -36,11 +36,12 @@ def seated():
 
 
 @pytest.hookimpl(hookwrapper=True)
-def pytest_runtest_makereport():
+def pytest_runtest_makereport(item):
     result = (yield).get_result()
     if result.failed:
         log = attempt("journalctl", "-u", "ledd", "-n", "12", "-o", "short-monotonic").stdout
-        result.sections.append(("journal", log))
+        # At once, since the run may have half an hour to go.
+        item.config.get_terminal_writer().line(f"\n{result.longreprtext}\n{log}")
 
 
 def pytest_terminal_summary(terminalreporter):
