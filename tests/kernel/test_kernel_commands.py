@@ -57,6 +57,10 @@ MACHINES = {
         {"leds/input31:rgb:indicator": RGB, "leds/input31:white:player-1": {}},
         {"indicator": "input*:rgb:indicator"},
     ),
+    "a USB notifier": (
+        {f"leds/thingm3:{color}:led0": {} for color in ("red", "green", "blue")},
+        {"led0": "thingm*:red:led0 thingm*:green:led0 thingm*:blue:led0"},
+    ),
     "a desktop": ({"leds/input2::numlock": {}}, {}),
 }
 

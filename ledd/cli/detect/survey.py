@@ -26,6 +26,7 @@ _SPOKEN_FOR = {
 }
 _NUMBERS_THAT_CHANGE = (
     (r"^(amdgpu_bl|radeon_bl|acpi_video|nvidia_|nv_backlight|input|hidraw)\d+", r"\1*"),
+    (r"^(delcom|dream_cheeky|luxafor|riso_kagaku|thingm)\d+", r"\1*"),  # hidraw's number
     (r"^\d+(-[0-9a-f]{4})\b", r"*\1"),  # an I2C bus
     (r"^([0-9A-F]{4}:[0-9A-F]{4}:[0-9A-F]{4}\.)[0-9A-F]{4}", r"\1*"),  # a HID device
 )

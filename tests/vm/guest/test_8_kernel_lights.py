@@ -49,7 +49,7 @@ def detected():
     original = BOARD_FILE.read_text()
     run("systemctl", "stop", "ledd")
     with board_lights():
-        devices = gamepad(), notifier()
+        devices = notifier(), gamepad()
         detect_and_start()
         for device in devices:
             device.unplug()
@@ -217,7 +217,9 @@ def test_a_multicolor_led_shows_colours_and_comes_back_under_another_number(plug
 
 
 def test_a_slow_led_holds_up_no_other_and_ends_on_its_target(plug, report):
+    plug(gamepad)  # which takes the number that the notifier had
     slow = plug(notifier)
+    assert slow.led.name == "dream_cheeky1:blue"
     run("leddctl", "set", "dream-cheeky0", 1, "--color", "red")
     set_level("display", 100)
     slow.delay_s, before, trace = 0.25, len(slow.colors), Trace()
