@@ -30,6 +30,7 @@ from .system.configure import Configurer, saved_light
 from .system.notify import Notifier
 from .system.power import PowerWatch, is_shutting_down
 from .system.rest import Rest
+from .system.udev import wait_for_udev
 
 if TYPE_CHECKING:
     from .ambient.control import Ambient
@@ -245,6 +246,8 @@ async def serve(settings: Namespace, config: BoardConfig) -> int:
 
                 simulation = Simulation(settings.mock_dir)
                 stack.callback(simulation.close)
+            else:
+                await wait_for_udev(config)
             return await Daemon(settings, connection, simulation).run(config, stop, hangups)
         except (BusError, StartError, OSError) as error:
             log.error("%s", getattr(error, "strerror", None) or error)
