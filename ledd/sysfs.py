@@ -12,6 +12,7 @@ from .text import printable
 ROOT = os.environ.get("LEDD_TEST_ROOT", "")  # lets tests bring a /sys and /dev of their own
 NO_TRIGGER = "none"
 _MAX_COLORS = 16
+_PAGE_BYTES, _MAX_BYTES = 4096, 1 << 20
 _MAX_BRIGHTNESS = 2**31 - 1
 
 
@@ -33,10 +34,16 @@ class Shape(NamedTuple):
 def read(directory: str, name: str) -> str:
     """Empty if there is no such file."""
     try:
-        with open(f"{directory}/{name}", "rb", buffering=0) as file:
-            return file.read().decode(errors="replace").strip()
+        fd = os.open(f"{directory}/{name}", os.O_RDONLY)  # `open` makes four more system calls
     except FileNotFoundError:
         return ""
+    try:
+        data = page = os.read(fd, _PAGE_BYTES)
+        while len(page) == _PAGE_BYTES and len(data) < _MAX_BYTES:
+            data += (page := os.read(fd, _PAGE_BYTES))
+    finally:
+        os.close(fd)
+    return data.decode(errors="replace").strip()
 
 
 def write(directory: str, name: str, text: str) -> None:
@@ -46,8 +53,8 @@ def write(directory: str, name: str, text: str) -> None:
 
 def active_trigger(listing: str) -> str:
     """A plain file that stands in for `trigger` holds only the last name that was written."""
-    found = re.search(r"\[(.*?)\]", listing)
-    return found[1] if found else NO_TRIGGER if " " in listing else listing
+    name, found, _ = listing.partition("[")[2].partition("]")
+    return name if found else NO_TRIGGER if " " in listing else listing
 
 
 def is_ledds_own(directory: str, bridged: Collection[str] = ()) -> bool:

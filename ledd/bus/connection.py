@@ -1,7 +1,6 @@
 """A connection to the bus. The library connects, and encodes and decodes the messages."""
 
 import asyncio
-import io
 import os
 import socket
 import struct
@@ -12,7 +11,8 @@ from typing import Any
 from ..callbacks import contained
 from ..log import log
 from ..names import DBUS, DBUS_PATH
-from .library import BusType, Message, MessageBus, MessageFlag, MessageType, Unmarshaller
+from .decoding import decode, header_only
+from .library import BusType, Message, MessageBus, MessageFlag, MessageType
 from .stream import Stream
 from .templates import Template, is_fixed
 
@@ -32,16 +32,6 @@ class BusError(Exception):
     def __init__(self, name: str, text: str) -> None:
         super().__init__(text)
         self.name = name
-
-
-def _decode(frame: bytes | bytearray) -> Any:
-    return Unmarshaller(io.BytesIO(frame)).unmarshall()
-
-
-def _header_only(frame: bytearray, header_bytes: int) -> Any:
-    header = frame[:header_bytes]
-    header[4:8] = bytes(4)
-    return _decode(header)
 
 
 @lru_cache(_CACHED_REPLIES)
@@ -126,7 +116,7 @@ class Connection:
             text = f"the call is {len(frame)} bytes, but the limit is {MAX_CALL_BYTES}"
             return self._refuse_undecoded(frame, header_bytes, "LimitsExceeded", text)
         try:
-            message = _decode(frame)
+            message = decode(frame, header_bytes)
         except Exception:  # whatever the library cannot decode must not cost the connection
             text = "the call's arguments cannot be decoded"
             return self._refuse_undecoded(frame, header_bytes, "InvalidArgs", text)
@@ -141,7 +131,7 @@ class Connection:
     def _refuse_undecoded(self, frame: bytearray, header_bytes: int, name: str, text: str) -> None:
         try:
             if frame[1] == _METHOD_CALL:
-                self.reply_error(_header_only(frame, header_bytes), f"{DBUS}.Error.{name}", text)
+                self.reply_error(header_only(frame[:header_bytes]), f"{DBUS}.Error.{name}", text)
         except Exception:
             log.debug("dropped a message whose header cannot be decoded")
 

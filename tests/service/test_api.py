@@ -140,6 +140,7 @@ OPTION_TYPES = {
     **{"priority": "y", "hold": "b", "brightness": "u", "color": "s", "repeat": "u"},
     **{"timeout_ms": "u", "curve": "s", "engine": "s", "sync": "b", "groups": "as", "?": "u"},
     **{"at_most": "b", "percent": "d", "step_percent": "d", "step_levels": "i"},
+    **{"tag": "s", "fade_out_ms": "u"},
 }
 
 
@@ -157,6 +158,7 @@ def odd_body(dice, signature):
         "a(uu)": lambda: [dice.choices(ODD["u"], k=2) for _ in range(dice.randrange(4))],
         "a(suu)": lambda: [odd_body(dice, "suu") for _ in range(dice.randrange(4))],
         "a{su}": lambda: {dice.choice(ODD["s"]): dice.choice(ODD["u"])},
+        "as": lambda: dice.choice(ODD["as"]),
     }
     for kind, make in makers.items():
         if kind in signature:

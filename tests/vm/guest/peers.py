@@ -13,7 +13,7 @@ from guest import BOARD_FILE, UPOWER, main_pid, run, target
 from jeepney import DBusAddress, MessageType, Properties, new_method_call
 from jeepney.io.blocking import open_dbus_connection
 from jeepney.low_level import Parser
-from lights import ACT, KEYBOARD, STATUS, board_lights, pin
+from lights import ACT, KEYBOARD, board_lights, pin
 from logins import Login
 
 sys.path.insert(1, str(Path(__file__).parents[2] / "bench"))
@@ -23,8 +23,9 @@ from table import print_heading, report
 ROUNDS = 5
 _SETS, _PRESSES = 40, 10  # in a round
 _PAUSE_S = 0.1  # the guest has one processor, and what a set leaves to do must not slow the next
+_EARLIER = Path("/opt/earlier")
 _GROUP = target("group/light", "Group")
-_BOARD = f'version = 1\n[groups.light]\nleds = "{STATUS}"\n'
+_BOARD = f'version = 1\n[groups.light]\nleds = "{ACT}"\n'
 
 
 def show(unit, name):
@@ -41,18 +42,33 @@ def resident_mb(pid):
     return int(re.search(r"VmRSS:\s+(\d+)", Path(f"/proc/{pid}/status").read_text())[1]) / 1e3
 
 
+def add_earlier_unit():
+    """The release before, unpacked beside this one. Only one unit may name the bus name."""
+    [package] = Path("/job/earlier-debs").glob("ledd_*.deb")
+    run("dpkg-deb", "--extract", package, _EARLIER)
+    modules = _EARLIER / "usr/lib/python3/dist-packages"
+    run("python3", "-m", "compileall", "-q", modules)
+    [unit] = _EARLIER.glob("**/system/ledd.service")
+    text = re.sub("BusName=.*", f"Environment=PYTHONPATH={modules}", unit.read_text())
+    Path("/run/systemd/system/earlier.service").write_text(text)
+    run("systemctl", "daemon-reload")
+
+
 def starts():
     """On the board of the scenarios: four chips, with the bridge's devices."""
-    at_boot = [start_s("ledd")], [start_s("polkit")]
-    times_s = {"ledd": [], "polkit": []}
+    times_s = {"ledd": [], "earlier": [], "polkit": []}
+    run("systemctl", "stop", "ledd")
     for _, unit in itertools.product(range(ROUNDS), times_s):
-        run("sh", "-ec", f"systemctl reset-failed; systemctl stop {unit}; udevadm settle")
+        # ledd's first call to logind would start polkit, beside which nothing is timed.
+        ahead = "stop" if unit == "polkit" else "start"
+        run("sh", "-ec", f"systemctl reset-failed; systemctl {ahead} polkit; udevadm settle")
         run("systemctl", "start", unit)
         times_s[unit].append(start_s(unit))
-    return at_boot, times_s.values()
+        run("systemctl", "stop", unit)
+    return times_s.values()
 
 
-def in_turns(count, contenders):
+def in_turns(count, *contenders):
     """Each has an LED, and a function that sets it and returns its time. Medians of each round."""
     medians_ms = [[] for _ in contenders]
     for _ in range(ROUNDS):
@@ -87,13 +103,14 @@ def sets(bus, session):
     path = "/org/freedesktop/login1/session/" + re.sub(r"^\d", r"_3\g<0>", session)
     ledd, upower = Properties(address(*_GROUP)), address(*UPOWER)
     logind = address(login, path, f"{login}.Session")
+    led = "leds", KEYBOARD.name
     bus.sock.setblocking(True)
-    calls = {
-        STATUS: lambda level: ledd.set("Brightness", "u", level),
-        KEYBOARD: lambda level: new_method_call(upower, "SetBrightness", "i", (level,)),
-        ACT: lambda level: new_method_call(logind, "SetBrightness", "ssu", ("leds", "ACT", level)),
-    }
-    return in_turns(_SETS, [(led, lambda n, c=call: timed(c(n))) for led, call in calls.items()])
+    return in_turns(
+        _SETS,
+        (ACT, lambda n: timed(ledd.set("Brightness", "u", n))),
+        (KEYBOARD, lambda n: timed(new_method_call(upower, "SetBrightness", "i", (n,)))),
+        (KEYBOARD, lambda n: timed(new_method_call(logind, "SetBrightness", "ssu", (*led, n)))),
+    )
 
 
 def key_presses():
@@ -105,19 +122,23 @@ def key_presses():
         return time.monotonic() - before_s
 
     step = "busctl", "call", "--", *_GROUP, "StepLevels", "iu"
-    contenders = [
-        (STATUS, lambda level: timed("leddctl", "set", "light", "+1" if level else "-1")),
-        (STATUS, lambda level: timed(*step, "1" if level else "-1", "0")),
-        (ACT, lambda level: timed("brightnessctl", "-d", "ACT", "set", "+1" if level else "1-")),
-    ]
-    return in_turns(_PRESSES, contenders)
+    theirs = "brightnessctl", "--device", KEYBOARD.name, "set"
+    return in_turns(
+        _PRESSES,
+        (ACT, lambda up: timed("leddctl", "set", "light", "+1" if up else "-1")),
+        (ACT, lambda up: timed(*step, "1" if up else "-1", "0")),
+        (
+            KEYBOARD,
+            lambda up: timed(*theirs, "+1" if up else "1-"),
+        ),
+    )
 
 
 def main():
-    at_boot, again = starts()
+    at_boot_s = [start_s("ledd")], [start_s("polkit")]
+    add_earlier_unit()
+    ledd_s, earlier_s, polkit_s = starts()
     with ExitStack() as stack:
-        # That takes the bridge's keyboard light away, so that UPower finds the kernel's.
-        run("systemctl", "stop", "ledd")
         stack.enter_context(board_lights())
         BOARD_FILE.write_text(_BOARD)
         run("systemctl", "restart", "ledd", "upower")
@@ -133,8 +154,9 @@ def main():
     report("A key press, whole process: `busctl`", "ms", leddctl_ms, busctl_ms, at_most=1.2)
     report("A key press, whole process: brightnessctl", "ms", leddctl_ms, brightnessctl_ms)
     report("Resident memory: UPower", "MB", *memories_mb)
-    report("The unit's start: polkit", "s", *again, at_most=1.5)
-    report("The unit's start at boot, once: polkit", "s", *at_boot)
+    report("The unit's start: ledd 1.0.0", "s", ledd_s, earlier_s, at_most=0.67)
+    report("The unit's start: polkit", "s", ledd_s, polkit_s)
+    report("The unit's start at boot, once: polkit", "s", *at_boot_s)
 
 
 if __name__ == "__main__":
