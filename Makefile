@@ -12,11 +12,12 @@ NEWEST_PYTHON ?= python
 SYSTEM_PATH := /usr/sbin:/usr/bin:/sbin:/bin
 # The tests spend half their time waiting for light, so this suits even two cores.
 PYTEST := $(BIN)/pytest -n 4 --dist worksteal
-# These test the bytes on the I2C bus, which a second D-Bus library cannot change.
-I2C_TESTS := chip_timers fade_out guard i2c_dev one_answer pump readings settings slope
+# What a second D-Bus library can change: messages, callers and descriptors.
+BUS_TESTS := $(patsubst %,tests/service/test_%.py,api colors descriptors levels load reload requests tags) \
+	tests/deploy/test_access.py tests/deploy/test_suspend.py
 SYSTEM_PACKAGES := PYTHON='$(PYTHON)' sh .ci/system-packages
 PACKAGE_JOBS := $(addprefix packages-,build demo test fuzz vm arm deb)
-# The tests start ledd some 500 times, and would otherwise compile it each time.
+# The tests start ledd some 1,000 times, and would otherwise compile it each time.
 unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: all demo test test-newest lint fuzz bench bench-vm test-vm test-arm deb clean \
@@ -31,8 +32,7 @@ demo: packages-demo $(VENV)/runtime.stamp
 test: packages-test $(VENV)/dev.stamp
 	$(MAKE) -j 3 -C tests/native test
 	LEDD_DBUS_LIBRARY=dbus-next $(PYTEST)
-	LEDD_DBUS_LIBRARY=dbus-fast $(PYTEST) tests/service tests/deploy/test_access.py \
-		tests/deploy/test_suspend.py $(I2C_TESTS:%=--ignore=tests/service/test_%.py)
+	LEDD_DBUS_LIBRARY=dbus-fast $(PYTEST) $(BUS_TESTS)
 
 # conda-forge has each Python long before Debian does.
 test-newest:

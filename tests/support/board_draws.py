@@ -29,6 +29,11 @@ GIVEN = {
     "function": [None, '"backlight"', '"torch"'],
     "max_ma": [None, 12, 60],
     "default": [None, 1],
+    "max": [None, '"80%"'],
+    "min": [None, 1],
+    "auto_off_ms": [None, 3_600_000],
+    "light_sensor": [None],
+    "lux_curve": [None],
     "flash_ma": [None, 70],
     "flash_max_ms": [None, 100],
 }
