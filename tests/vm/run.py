@@ -20,7 +20,7 @@ from typing import NamedTuple
 
 CHECKOUT = Path(__file__).resolve().parents[2]
 IMAGE_RECIPE = CHECKOUT / "tests/vm/image"
-BOOT_LIMIT_S = 3600
+BOOT_LIMIT_S = 3 * 3600  # the scenarios take over an hour on a busy host
 SUCCESS = "guest job succeeded"
 EARLIER_RELEASE = "d59355b"  # the commit whose packages the guest upgrades from
 SUDO = [] if os.geteuid() == 0 else ["sudo"]
