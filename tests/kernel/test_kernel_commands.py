@@ -48,6 +48,20 @@ MACHINES = {
         {"backlight/228600000.dsi.0": {}, "backlight/apple-panel-bl": {"type": "platform"}},
         {"display": "apple-panel-bl"},
     ),
+    "a laptop with a second screen": (
+        {f"backlight/{name}": {} for name in ("asus_screenpad", "appletb_backlight", "nvidia_0")}
+        | {"leds/INT3472:00::ir_flood_led": {}},
+        {"display": "nvidia_*"},
+    ),
+    "a panel with a connector": (
+        {"backlight/aux": {}, "backlight/intel_backlight": {"device/enabled": "enabled"}},
+        {"display": "intel_backlight"},
+    ),
+    "a router's ports": (
+        {f"leds/green:{name}": {} for name in ("wireless", "sfp", "esata", "power")}
+        | {"leds/0005:054C:0268.0003::sony1": {}},
+        {"power": "green:power"},
+    ),
     "a router": (
         {f"leds/{name}": {} for name in ("white:status", "red:status", "green:lan", "red:")}
         | {"leds/blue:five": {"trigger": "netdev"}, 'leds/a"b\\[c]\x1b': {}, 'leds/x"[y]': {}},

@@ -34,6 +34,7 @@ class Light:
         if "multi_index" in files:
             files.setdefault("multi_intensity", " ".join("0" for _ in files["multi_index"].split()))
         for name, value in {"max_brightness": max_brightness, **files}.items():
+            (path / name).parent.mkdir(exist_ok=True)
             self._put(name, value)
         if not self.is_backlight:
             self._select(trigger)

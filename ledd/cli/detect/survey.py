@@ -15,13 +15,14 @@ _SPOKEN_FOR = {
     "it shows a key's lock": r"\w*lock|compose|kana|kbd-\w+",
     "it shows whether sound is muted": r"\w*mute|audio",
     "it shows that a camera is on": r"\w*privacy\w*|camera|webcam",
-    "it shows a disk's activity": r"mmc\d*\w*|disk|sd|hdd\w*|ssd|ata\d*|sata\d*|ide|nand|mtd",
+    "it shows a disk's activity": r"mmc\d*\w*|disk|sd|hdd\w*|ssd|e?s?ata\d*|ide|nand|mtd",
     "it shows a network's state": (
         r"phy\d*\w*|w?[lw]an\d*\w*|wwan|wifi\w*|eth\d*|en[opsx]\d\w*|net(dev)?|link\d*|rfkill\w*"
         r"|bluetooth|hci\d+|ath\d+k|mt76|rtw\w*|iwl\w*|internet|modem|mdio|wps|dsl|lte"
-        r"|rssi\w*|airplane|igc"
+        r"|rssi\w*|airplane|igc|wireless|sfp\d*|switch\d+"
     ),
-    "it shows a player's number": r"player|xpad\d*",
+    "it shows a player's number": r"player|xpad\d*|sony\d",
+    "it is infrared": r"ir|infrared",
     "it is no light": r"vibrator|haptics?|switch|default",
 }
 _NUMBERS_THAT_CHANGE = (
@@ -77,9 +78,11 @@ def _look_at(directory: str) -> Found:
 
 def _panel_rank(panel: Found) -> tuple[object, ...]:
     kind = sysfs.read(panel.directory, "type")
-    is_off = sysfs.read(panel.directory, "device/enabled") == "disabled"
+    connector = sysfs.read(panel.directory, "device/enabled")
+    is_second = bool(re.search("screenpad|^appletb|^apple(_studio_)?display", panel.name))
     is_decoy = bool(re.search(r"^nvidia_\d|\.dsi\.", panel.name))  # takes writes, does nothing
-    return _TYPES.index(kind) if kind in _TYPES else len(_TYPES), is_off, is_decoy
+    rank = _TYPES.index(kind) if kind in _TYPES else len(_TYPES)
+    return is_second, rank, connector == "disabled", is_decoy, connector != "enabled"
 
 
 def _objection(led: Found, leds: list[Found], has_panel: bool) -> str:
