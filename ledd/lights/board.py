@@ -25,6 +25,7 @@ class Board:
         self.config = BoardConfig({}, {}, {})
         self.devices: dict[str, Device] = {}
         self.groups: dict[str, Group] = {}
+        self.dropped_torches: list[Group] = []  # by a reload that could not put them out
         self._lit: dict[str, tuple[float, asyncio.TimerHandle]] = {}  # since when, by group
         self.events.flash_ready_changed.connect(self._announce_groups_on)
         self.events.device_changed.connect(self._announce_groups_on)
@@ -54,10 +55,11 @@ class Board:
             device.look()
 
     def put_out(self, groups: Collection[Group], *, own: bool = False) -> None:
-        """With `own`, a kernel light keeps a level that ledd did not set."""
+        """With `own`, a kernel light keeps a level that ledd neither set nor holds down."""
         for group in groups:
             is_ledds = group.wanted.serial and group.wanted.level
-            if not (own and group.config.kernel_lights) or is_ledds:
+            is_held_down = group.shows().level < group.wanted.level
+            if not (own and group.config.kernel_lights) or is_ledds or is_held_down:
                 self.impose(group, group.scale.at_level(0))
         self.arbiter.clear(groups, "stopped")
         self.ledger.show(groups, ignore_outcome)

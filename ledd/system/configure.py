@@ -17,7 +17,7 @@ from ..lights.group import Group, devices_of
 from ..lights.render import release_timers
 from ..lights.request import Setting
 from ..state.state_file import Light
-from .rest import report_torches
+from .rest import may_burn, report_torches
 
 if TYPE_CHECKING:
     from ..hardware.kernel.lights import KernelLights
@@ -130,7 +130,9 @@ class Configurer:
             guests = devices_of(group for group in changed if group.config.kernel_lights)
             chips_done = rack.retire(config, devices_of(changed), may_flash)
             await asyncio.gather(chips_done, come_to_rest(guests))
-            report_torches((g for g in changed if not kept.issuperset(g.devices)), if_offline=True)
+            burning = [group for group in changed if may_burn(group, if_offline=True)]
+            report_torches(group for group in burning if not kept.issuperset(group.devices))
+            board.dropped_torches += [group for group in burning if group.name not in config.groups]
             rack.build(config)
             self._build(config)
             await outcome(board.show_all)

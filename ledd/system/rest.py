@@ -20,27 +20,29 @@ def _time_asleep_ns() -> int:
     return time.clock_gettime_ns(time.CLOCK_BOOTTIME) - time.monotonic_ns()
 
 
-def report_torches(groups: Iterable[Group], *, if_offline: bool = False) -> bool:
-    """Logs each flash or torch that should be dark, and may not be. Returns whether any is."""
+def may_burn(group: Group, *, if_offline: bool = False) -> bool:
+    """Whether it is a flash or a torch that should be dark, and may not be."""
+    config = group.config
+    if group.strobe or not (config.is_torch or (config.flash and not config.is_backlight)):
+        return bool(group.strobe)
+    if config.kernel_lights and not group.confirmed.serial and not group.confirmed.layers:
+        return False  # not ledd's to put out
+    should_be_dark = not group.is_online if if_offline else not group.shows().level
+    return should_be_dark and any(d.status().maybe_lit >> n & 1 for d, n in group.channels)
 
-    def may_burn(group: Group) -> bool:
-        config, is_online = group.config, group.is_online
-        if not (config.is_torch or (config.flash and not config.is_backlight)):
-            return False
-        if config.kernel_lights and not group.confirmed.serial and not group.confirmed.layers:
-            return False  # not ledd's to put out
-        should_be_dark = not is_online if if_offline else not group.shows().level
-        return should_be_dark and any(d.status().maybe_lit >> n & 1 for d, n in group.channels)
 
-    burning = [group for group in groups if group.strobe or may_burn(group)]
+def _still_burns(board: Board, dropped: Group) -> bool:
+    if closed := [device.name for device in dropped.devices if device.is_closed]:
+        return not board.devices.keys() >= set(closed)  # ledd can no longer tell
+    return may_burn(dropped, if_offline=True)
+
+
+def report_torches(burning: Iterable[Group]) -> None:
     for group in burning:
-        kind, names = (
-            "flash" if group.strobe else "torch",
-            [printable(d.name) for d in group.devices],
-        )
+        kind = "flash" if group.strobe else "torch"
+        names = ", ".join(printable(device.name) for device in group.devices)
         message = "a %s may still be on: group %s cannot be put out, as %s does not answer"
-        log.error(message, kind, group.name, ", ".join(names))
-    return bool(burning)
+        log.error(message, kind, group.name, names)
 
 
 class Rest:
@@ -83,9 +85,13 @@ class Rest:
 
     async def _settle(self) -> bool:
         self.end_strobes()
-        self._board.show_all()
-        await come_to_rest(list(self._board.devices.values()))
-        return not report_torches(self._board.groups.values())
+        board = self._board
+        board.show_all()
+        await come_to_rest(list(board.devices.values()))
+        board.dropped_torches = [g for g in board.dropped_torches if _still_burns(board, g)]
+        burning = [*filter(may_burn, board.groups.values()), *board.dropped_torches]
+        report_torches(burning)
+        return not burning
 
     async def power_down(self, state: str) -> None:
         """Settings and requests stay, for `resume`."""

@@ -102,8 +102,19 @@ async def test_a_torch_that_a_reload_takes_off_the_board_while_it_is_away_is_an_
     await lose_the_camera(rig)
     rig.config.write_text(board({"keys": LTC3220}, {"charging": 'leds = "keys:1"'}))
     await rig.manager.Reload()
-    await rig.stop()
-    assert rig.has_warned_of_a_light()
+    assert (await rig.stop(), rig.has_warned_of_a_light()) == (1, True)
+
+
+@pytest.mark.parametrize("returns", [False, True])
+async def test_so_is_one_whose_chip_stays_on_the_board_unless_that_answers_again(rig, returns):
+    await rig.group("torch").set("Brightness", 3)
+    await lose_the_camera(rig)
+    lines = rig.config.read_text().splitlines(keepends=True)
+    rig.config.write_text("".join(x for x in lines if not x.startswith("groups.torch")))
+    await rig.manager.Reload()
+    await rig.chip("camera").SetPresent(returns)
+    outcome = await rig.stop(), rig.has_warned_of_a_light(), rig.ma("camera:cam") > 0
+    assert outcome == ((0, False, False) if returns else (1, True, True))
 
 
 async def test_a_charging_light_that_is_not_saved_stays_lit_through_power_off(rig, logind):

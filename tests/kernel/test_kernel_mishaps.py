@@ -2,8 +2,10 @@
 
 import errno
 
-from support.boards import LTC3220
+import pytest
+from support.boards import LTC3220, board
 from support.client import refused, until
+from support.logind import Logind
 
 HOUR_MS = 3_600_000
 
@@ -62,6 +64,30 @@ async def test_a_torch_that_cannot_be_put_out_is_reported(tree, run):
     assert rig.ledd("--safe-off").returncode == 1
     torch.error = 0
     assert (rig.ledd("--safe-off").returncode, torch.level) == (0, 0)
+
+
+async def test_so_is_one_that_a_reload_took_off_the_board(tree, run):
+    torch = tree.add("leds/white:flash", flash_strobe=0)
+    rig = await run(g='leds = "@leds/white:flash"')
+    await rig.group("g").set("Brightness", 9)
+    torch.error = errno.EBUSY
+    rig.config.write_text(board({}, {}, "[groups]"))
+    await rig.manager.Reload()
+    torch.error = 0
+    assert await rig.stop() == 1
+    assert (rig.ledd("--safe-off").returncode, torch.level) == (0, 0)
+
+
+@pytest.mark.parametrize("limit", [0, 5])
+async def test_sleep_does_not_free_anothers_torch_that_a_request_holds_down(tree, run, limit):
+    torch = tree.add("leds/white:flash", brightness=50, flash_strobe=0)
+    rig = await run(g='leds = "@leds/white:flash"')
+    logind = await Logind.start(rig)
+    await rig.group("g").FadeTo(limit, 0, priority=5, at_most=True)
+    await logind.suspend()
+    assert torch.level == 0
+    await logind.resume()
+    assert (max(torch.levels_written()), await rig.group("g").get("Brightness")) == (limit, 0)
 
 
 async def test_a_light_that_was_busy_as_its_effect_ended_is_handed_back_later(tree, run):
