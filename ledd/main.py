@@ -12,6 +12,7 @@ from .config.load import DEFAULT_PATH, DEMO_PATH, BoardError, load_board
 
 # Optional for asyncio, dbus-next and its XML parser, and a third of our memory if they load.
 _UNUSED_MODULES = "ssl", "gi", "_elementtree"
+_OBJECTS_BETWEEN_COLLECTIONS = 5000  # more than a flood of calls keeps alive
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -86,6 +87,7 @@ def main() -> int:
     from .log import set_up_logging
 
     gc.freeze()
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     gc.enable()
     set_up_logging()
     return asyncio.run(serve(arguments, config))

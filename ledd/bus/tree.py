@@ -1,5 +1,6 @@
 """The tree of objects, and the signals that keep clients' copies of it true."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
@@ -18,11 +19,11 @@ class Node:
         self.target = target
         self.interfaces = {interface.name: interface for interface in interfaces}
         self._signalled = [
-            (interface, [(n, p) for n, p in interface.properties.items() if p.changes == SIGNALLED])
-            for interface in self.interfaces.values()
+            (i, [(name, p.get) for name, p in i.properties.items() if p.changes == SIGNALLED])
+            for i in self.interfaces.values()
         ]
         self.routes: dict[object, tuple[Node | None, Method]] = {}  # of the calls that it has had
-        self._announced: dict[str, object] = {}
+        self._announced: dict[str, object] = defaultdict(object)
         self._templates: dict[tuple[str, ...], Template | None] = {}
         self.take_changes()
 
@@ -38,8 +39,8 @@ class Node:
         announced, target, changes = self._announced, self.target, []
         for interface, properties in self._signalled:
             changed = {}
-            for name, spec in properties:
-                if (value := spec.get(target)) != announced.get(name):
+            for name, get in properties:
+                if (value := get(target)) != announced[name]:
                     changed[name] = announced[name] = value
             if changed:
                 changes.append((interface, changed))

@@ -142,7 +142,7 @@ class Scale:
         return self.at_level(self._group.default or 0)
 
     def codes(self, level: int, color: Color = WHITE) -> Codes:
-        level = level and max(level, self.min_level)
+        level = self.min_level if 0 < level < self.min_level else level
         if self._is_plain:
             return (level,) * len(self.channels)
         codes = tuple(self.code(channel.led, level, color) for channel in self.channels)

@@ -23,6 +23,7 @@ class Flight:
         self.done = done
         self.serial = serial
         self.is_confirmed = self.has_failed = False
+        self.results: dict[Group, tuple[Setting, Setting]] = {}  # each edit's, and what it was of
 
 
 class Auto(Protocol):
@@ -91,6 +92,7 @@ class Group:
         return self._wanted
 
     def take_off(self, flight: Flight, wanted: Setting) -> None:
+        flight.results[self] = self.wanted, wanted
         self.flights.append(flight)
         self._wanted = wanted
 
@@ -106,7 +108,9 @@ class Group:
         self._overtakers += flight.is_confirmed
         while flights and (flights[0].is_confirmed or flights[0].has_failed):
             if (oldest := flights.popleft()).is_confirmed:
-                self._settled = oldest.edits[self](self._settled)
+                before, after = oldest.results[self]
+                is_same = before is self._settled
+                self._settled = after if is_same else oldest.edits[self](self._settled)
                 self._overtakers -= 1
         self.confirmed = self.with_flights(lambda _: False) if self._overtakers else self._settled
 

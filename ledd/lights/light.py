@@ -199,7 +199,7 @@ def shown(lamp: Lamp, setting: Setting, power: Power, now_ns: int) -> Shown:
     if (power is not AWAKE or not setting.enabled) and hidden_by(lamp.config, setting, power):
         return Shown(lamp, 0, setting.color)
     # One that is to fade out holds its last light until the fade-out takes its place.
-    layers = [
+    layers = setting.layers and [
         layer
         for layer in setting.layers
         if (now_ns < layer.end_ns or layer.options.fade_out_ms) and not setting.displaces(layer)

@@ -45,7 +45,8 @@ def _convert(
 
 
 def _requests(group: Group) -> list[list[object]]:
-    return [[r.id, r.caller.name, r.options.priority, r.kind] for r in group.requests()]
+    requests = group.requests() if group.confirmed.layers or group.strobe else None  # at each set
+    return [[r.id, r.caller.name, r.options.priority, r.kind] for r in requests] if requests else []
 
 
 def _layers(group: Group) -> list[Layer]:
