@@ -14,7 +14,7 @@ from ..effects.playback import Playback
 from ..engine.timeline import Change, Offload
 
 MAX_WAITING_CALLS = 8192
-_REST_S = 3.0  # below logind's 5 s for a delay lock
+REST_S = 3.0  # below logind's 5 s for a delay lock
 
 
 class DeviceEvents:
@@ -183,5 +183,5 @@ def flush(devices: Collection[Device], done: Done) -> None:
 async def come_to_rest(devices: Collection[Device]) -> None:
     """All at once, and not for long."""
     with contextlib.suppress(TimeoutError):
-        async with asyncio.timeout(_REST_S):
+        async with asyncio.timeout(REST_S):
             await asyncio.gather(*(log_failure(device.come_to_rest()) for device in devices))

@@ -75,8 +75,8 @@ class Setting(NamedTuple):
         return Setting(level, percent, self.color, self.enabled, layers, last_lit, serial, setter)
 
     def displaces(self, layer: Layer) -> bool:
-        """Whether it has made way for another program's level, and no caller has set one since."""
-        return layer.has_yielded and (not self.serial or self.setter == AMBIENT)
+        """Whether it has made way for another program's level. An "off" does not bring it back."""
+        return layer.has_yielded and (not (self.serial and self.level) or self.setter == AMBIENT)
 
     def only(self, keeps: Callable[[Layer], object]) -> "Setting":
         return self._replace(layers=tuple(filter(keeps, self.layers)))

@@ -9,7 +9,7 @@ from ..callbacks import outcome
 from ..colors import WHITE
 from ..config.load import BoardError, read_again
 from ..config.model import BoardConfig, GroupConfig
-from ..hardware.device import come_to_rest
+from ..hardware.device import REST_S, come_to_rest
 from ..hardware.i2c.rack import Rack
 from ..lights import guest
 from ..lights.board import Board
@@ -135,7 +135,8 @@ class Configurer:
             board.dropped_torches += [group for group in burning if group.name not in config.groups]
             rack.build(config)
             self._build(config)
-            await outcome(board.show_all)
+            with contextlib.suppress(TimeoutError):  # a kernel light's write may block for good
+                await asyncio.wait_for(outcome(board.show_all), REST_S)
         finally:
             self._is_busy = False
             rack.close_unused_adapters()

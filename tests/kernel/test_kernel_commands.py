@@ -174,3 +174,11 @@ async def test_the_first_set_of_a_kernel_light_says_that_sleep_keeps_it_dark(tre
     await (await Logind.start(rig)).suspend()
     said = leddctl("set", "k", "2", env=rig.env).stderr
     assert (keyboard.level, "going to sleep" in said) == (0, True)
+
+
+async def test_a_blanked_trigger_is_not_shown_and_an_unblanked_one_is(tree, run):
+    led = tree.add("leds/a")
+    rig = await run(a='leds = "@leds/a"')
+    await rig.group("a").set("Enabled", False)
+    assert "blanked" in leddctl("trigger", "a", "heartbeat", env=rig.env).stderr
+    assert (leddctl("unblank", "a", env=rig.env).stderr, led.trigger) == ("", "heartbeat")

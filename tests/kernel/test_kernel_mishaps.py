@@ -1,5 +1,6 @@
 """Kernel lights that are absent, busy or unplugged."""
 
+import asyncio
 import errno
 
 import pytest
@@ -108,3 +109,20 @@ async def test_a_reload_keeps_a_changed_groups_light_within_its_new_limit(tree, 
     rig.config.write_text(rig.config.read_text().replace("max = 255", "max = 50"))
     await rig.manager.Reload()
     assert (led.level, await rig.group("a").get("Brightness"), panel.writes) == (50, 50, [])
+
+
+async def test_a_write_that_blocks_holds_up_neither_a_reload_nor_a_start(tree, run, tmp_path):
+    led, flags = tree.add("leds/a"), ("--state-dir", str(tmp_path))
+    rig = await run(*flags, a='leds = "@leds/a", restore = true')
+    await rig.group("a").set("Brightness", 9)
+    await rig.group("a").Blink(20, 20, priority=1)
+    led.gate.clear()
+    await asyncio.wait_for(rig.manager.Reload(), 15)
+    led.gate.set()
+    await rig.stop()
+    led["brightness"] = 0
+    led.gate.clear()
+    await rig.start(*flags)
+    assert led.level == 0
+    led.gate.set()
+    await until(lambda: led.level == 9)

@@ -224,3 +224,15 @@ async def test_a_dimmed_led_with_default_on_comes_back_dimmed(tree, run):
     await group.set("Brightness", 50)
     await group.set("Trigger", "default-on")
     assert led.level == 255
+
+
+async def test_an_off_does_not_bring_back_a_request_that_has_made_way(tree, run):
+    led = tree.add("leds/a")
+    group = (await run(a=LED)).group("a")
+    await group.FadeTo(200, 0, priority=5)
+    led["brightness"] = 7
+    await group.becomes("Brightness", 7)
+    await group.set("Brightness", 0)
+    assert led.levels_written() == [200, 0]
+    await group.set("Brightness", 9)
+    assert led.level == 200

@@ -179,7 +179,7 @@ class Group:
     settings: dict = field(default_factory=dict)  # the trigger's
 
     def heeds(self, layer):
-        return self.is_ledds or not layer.has_yielded
+        return (self.is_ledds and self.level.high > 0) or not layer.has_yielded
 
     @property
     def active(self):

@@ -87,7 +87,12 @@ def trigger(daemon: Client, arguments: Arguments) -> None:
     if arguments.trigger is not None:
         for group in groups:
             daemon.set(group, "Trigger", "s", printable(arguments.trigger))
-        not_shown.explain(daemon, arguments.groups, lambda g: (0, g["MaxBrightness"] + 1, False))
+        lights = arguments.trigger != "none"
+        not_shown.explain(
+            daemon,
+            arguments.groups,
+            lambda g: (0, g["MaxBrightness"] + 1, lights and not g["Enabled"]),
+        )
     elif groups and not groups[0]["Trigger"]:
         why = "only the kernel's LEDs have one" if groups[0]["Online"] else "it is offline"
         raise CommandError(f"group {groups[0]['Name']} has no trigger: {why}")

@@ -39,7 +39,7 @@ def _reasons(
 ) -> Iterator[str]:
     """GROUPS stands for the groups' names."""
     priority, level, should_be_lit = expected
-    if should_be_lit and not level:
+    if should_be_lit and not level and group["Trigger"] in ("", "none"):
         yield "the level is 0 (`leddctl set GROUPS on` lights it)"
     if should_be_lit and not group["Enabled"]:
         yield "the group is blanked (`leddctl unblank GROUPS` ends that)"
