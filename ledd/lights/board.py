@@ -55,11 +55,11 @@ class Board:
             device.look()
 
     def put_out(self, groups: Collection[Group], *, own: bool = False) -> None:
-        """With `own`, a kernel light keeps a level that ledd neither set nor holds down."""
+        """With `own`, a kernel light keeps a level that ledd neither set nor covers."""
         for group in groups:
-            is_ledds = group.wanted.serial and group.wanted.level
-            is_held_down = group.shows().level < group.wanted.level
-            if not (own and group.config.kernel_lights) or is_ledds or is_held_down:
+            wanted = group.wanted
+            is_ledds = wanted.serial or group.requests(in_flight=True) or not wanted.enabled
+            if not (own and group.config.kernel_lights) or (is_ledds and wanted.level):
                 self.impose(group, group.scale.at_level(0))
         self.arbiter.clear(groups, "stopped")
         self.ledger.show(groups, ignore_outcome)

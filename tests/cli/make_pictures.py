@@ -14,7 +14,7 @@ from cli_terminal import Terminal
 from ledd.testing import MockBoard
 
 LEDDCTL = str(Path(sys.executable).with_name("leddctl"))
-COLUMNS, ROWS = 106, 14
+COLUMNS, ROWS = 104, 14
 CELL_WIDTH, CELL_HEIGHT, MARGIN = 9, 22, 14
 SETUP = (
     "set display 85% keypad 60% status max subdisplay 30%",

@@ -79,16 +79,20 @@ async def test_so_is_one_that_a_reload_took_off_the_board(tree, run):
     assert (rig.ledd("--safe-off").returncode, torch.level) == (0, 0)
 
 
-@pytest.mark.parametrize("limit", [0, 5])
-async def test_sleep_does_not_free_anothers_torch_that_a_request_holds_down(tree, run, limit):
+@pytest.mark.parametrize("limit", [None, 0, 5])
+async def test_sleep_does_not_free_anothers_torch_that_ledd_holds_down(tree, run, limit):
     torch = tree.add("leds/white:flash", brightness=50, flash_strobe=0)
     rig = await run(g='leds = "@leds/white:flash"')
     logind = await Logind.start(rig)
-    await rig.group("g").FadeTo(limit, 0, priority=5, at_most=True)
+    if limit is None:
+        await rig.group("g").set("Enabled", False)
+    else:
+        await rig.group("g").FadeTo(limit, 0, priority=5, at_most=True)
     await logind.suspend()
     assert torch.level == 0
     await logind.resume()
-    assert (max(torch.levels_written()), await rig.group("g").get("Brightness")) == (limit, 0)
+    await rig.group("g").set("Enabled", True)
+    assert max(torch.levels_written()) == (limit or 0)
 
 
 async def test_a_light_that_was_busy_as_its_effect_ended_is_handed_back_later(tree, run):

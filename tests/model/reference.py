@@ -498,9 +498,12 @@ class Reference:
     def _put_out_torches(self):
         for name, lamp in self.lamps.items():
             if lamp.is_torch and self.power == "Sleep":
+                group = self.groups[name]
+                if group.level.high and (group.requests or not group.enabled):
+                    group.take_over()
                 self.clear(name)
-                if self.groups[name].is_ledds:
-                    self.groups[name].move_to(exactly(0))
+                if group.is_ledds:
+                    group.move_to(exactly(0))
 
     def wake(self, after_ms):
         self.now_ms += after_ms
