@@ -125,6 +125,8 @@ async def test_a_sensor_that_is_absent_blocks_or_babbles_is_one_warning_and_reco
     for nonsense in ("nan", "-7"):
         with open(raw, "w") as pipe:  # which waits for ledd to be blocked in its read
             assert await rig.group("display").get("Percent", "Lux") == (50, -1)
+            os.mkfifo(device / "new")  # so that the next open waits for the next read
+            (device / "new").rename(raw)
             pipe.write(nonsense)
     with open(raw, "w"):
         (device / "new").write_text("800")
