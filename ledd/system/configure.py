@@ -86,7 +86,7 @@ class Configurer:
         for group in changed:
             group.is_retired = True
 
-    def _build(self, config: BoardConfig) -> None:
+    def _build(self, config: BoardConfig, only_light: str = "") -> None:
         board, before = self._board, self._board.groups
         if config.kernel_lights:
             self._kernel = self._kernel or self._new_kernel_lights()
@@ -96,7 +96,8 @@ class Configurer:
         board.config, board.groups = config, {}
         board.devices = {**self._rack.chips, **lights}
         for light in lights.values():
-            light.look()
+            if only_light in ("", light.name):
+                light.look()
         groups = {n: g for n, g in before.items() if not g.is_retired}
         board.groups = {
             name: groups.get(name) or self._new_group(group, before.get(name))
@@ -153,7 +154,7 @@ class Configurer:
                 config = read_again(board.config, pattern)
                 changed = [g for g in board.groups.values() if config.groups[g.name] != g.config]
                 self._retire(config, changed)
-                self._build(config)
+                self._build(config, pattern)  # another that has come gets its own turn
                 board.ledger.show([board.groups[group.name] for group in changed], lambda _: None)
                 board.events.board_changed.emit()
         finally:

@@ -25,6 +25,15 @@ async def test_an_absent_light_is_named_and_works_once_it_appears(tree, run):
     assert led.color == [300, 0, 0]
 
 
+async def test_three_leds_of_a_group_that_appear_together_cost_no_further_warning(tree, run):
+    colors = "red", "green", "blue"
+    rig = await run(g=", ".join(f'{color} = "@leds/usb*:{color}"' for color in colors))
+    leds = [tree.add(f"leds/usb1:{color}", 31) for color in colors]
+    await rig.group("g").FadeTo(31, 0, color="red")
+    assert [led.level for led in leds] == [31, 0, 0]
+    assert "does not fit" not in rig.log
+
+
 async def test_a_light_that_comes_back_under_another_number_plays_on(tree, run):
     led = tree.add("leds/input3::x")
     rig = await run(g='leds = "@leds/input*::x"')
