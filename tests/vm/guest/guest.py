@@ -74,7 +74,7 @@ def journal(*matches):
 
 
 def target(path, interface):
-    return NAME, f"{ROOT}/{path}".rstrip("/"), f"{NAME}.{interface}"
+    return NAME, f"{ROOT}/{path}".rstrip("/").replace("-", "_"), f"{NAME}.{interface}"
 
 
 def call(path, interface, *arguments, user=None):
