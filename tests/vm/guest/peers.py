@@ -104,6 +104,7 @@ def sets(bus, session):
     ledd, upower = Properties(address(*_GROUP)), address(*UPOWER)
     logind = address(login, path, f"{login}.Session")
     led = "leds", KEYBOARD.name
+    bus.send_and_get_reply(ledd.get("Name"))  # which also takes the bus's greeting
     bus.sock.setblocking(True)
     return in_turns(
         _SETS,
