@@ -1,4 +1,4 @@
-"""Prints the table of docs/performance.md. Usage: run.py [--rounds N] [ROW...]"""
+"""Prints the rows of docs/performance.md, and more. Usage: run.py [--rounds N] [ROW...]"""
 
 import argparse
 import asyncio
