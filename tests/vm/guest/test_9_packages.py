@@ -205,15 +205,18 @@ def test_two_commands_light_what_was_there_before_the_package(
 def test_an_upgrade_from_the_earlier_release_leaves_the_light_on():
     apt("install", *Path("/job/earlier-debs").glob("*.deb"))
     wait_for(PANEL.exists, "the earlier release's backlight")
-    run("leddctl", "set", "notice", 46, "display", 0x4D5)
+    # Through the kernel, because that release loses dbus-broker at a caller's first write.
+    (KEYPAD / "brightness").write_text("46")
+    (PANEL / "brightness").write_text(str(0x4D5))
+    wait_for(lambda: (level("keypad"), level("display")) == (46, 0x4D5), "the levels")
     assert get("", "Manager", "Version") == "1.0.0"
     inode, trace = PANEL.stat().st_ino, Trace()
 
     output = apt("install", PACKAGE, *PACKAGE.parent.glob("ledd-dkms_*.deb"))
     assert "2 upgraded" in output
     assert get("", "Manager", "Version") == PACKAGE.name.split("_")[1]
-    assert (level("notice"), level("display"), PANEL.stat().st_ino) == (46, 0x4D5, inode)
-    assert set(trace.values(LTC3220, 5)) == {46}
+    assert (level("keypad"), level("display"), PANEL.stat().st_ino) == (46, 0x4D5, inode)
+    assert set(trace.values(LTC3220, 2)) == {46}
     assert set(trace.values(MP3313, 0x19)) == {0x4D5 >> 3}
     assert all(value for _, value in trace.pin_changes())
     # The earlier module is still loaded, and still serves.
