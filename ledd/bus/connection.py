@@ -150,7 +150,7 @@ class Connection:
         if call.flags in _NO_REPLY:
             return
         # A caller's first call may well be its last, and a template costs more than one message.
-        if call.sender == self._last_answered and (not signature or is_fixed(signature)):
+        if call.sender == self._last_answered and is_fixed(signature):
             self.send_encoded(_reply_template(call.sender, signature).fill((call.serial, *body)))
         else:
             self.send(Message.new_method_return(call, signature, list(body)))

@@ -6,17 +6,12 @@ import signal
 
 import pytest
 from support.client import refusal, until
+from support.kernel_tree import timer_led
 from support.logind import Logind
 
 HOUR_MS = 3_600_000
 LED, PANEL = 'leds = "@leds/a"', 'leds = "@backlight/b"'
 TORCH = 'leds = "@leds/torch", function = "torch"'
-
-
-def timer_led(tree):
-    led = tree.add("leds/a", trigger="timer", brightness=80)
-    led["delay_on"], led["delay_off"] = 70, 930
-    return led
 
 
 @pytest.mark.parametrize("target", [0, 200])

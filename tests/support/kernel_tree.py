@@ -152,3 +152,9 @@ class KernelTree:
             light.gate.set()
         self._server.shutdown(socket.SHUT_RDWR)
         self._server.close()
+
+
+def timer_led(tree):
+    led = tree.add("leds/a", trigger="timer", brightness=80)
+    led["delay_on"], led["delay_off"] = 70, 930
+    return led

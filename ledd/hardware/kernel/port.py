@@ -1,6 +1,5 @@
 """Whether a kernel light is there, and what others have done to it."""
 
-import asyncio
 import errno
 import os
 from abc import abstractmethod
@@ -8,7 +7,7 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from ... import sysfs
-from ...callbacks import RunBatch
+from ...callbacks import RunBatch, Timer
 from ...config.model import KernelLightConfig
 from ...engine.light import LightClient
 from ...errors import LimitsExceeded, Offline
@@ -48,7 +47,7 @@ class Port(Device):
         self._problem = ""
         self._logged = ""
         self._retry_s = _FIRST_RETRY_S
-        self._retry_timer: asyncio.TimerHandle | None = None
+        self._retry_timer = Timer(self._retry)
 
     @property
     @abstractmethod
@@ -92,11 +91,10 @@ class Port(Device):
             log.warning("%s", self.offline_error())
         if was_online:
             self._events.device_changed.emit(self)
-        if not self._retry_timer:
-            self._retry_timer = asyncio.get_running_loop().call_later(self._retry_s, self._retry)
+        if not self._retry_timer.is_set:
+            self._retry_timer.set(self._retry_s)
 
     def _retry(self) -> None:
-        self._retry_timer = None
         self._retry_s = (
             min(2 * self._retry_s, _MAX_RETRY_S) if self._is_owed_a_write else _FIRST_RETRY_S
         )
@@ -158,6 +156,5 @@ class Port(Device):
 
     def close(self) -> None:
         self.is_closed, self._problem = True, "is no longer on the board"
-        if self._retry_timer:
-            self._retry_timer.cancel()
+        self._retry_timer.cancel()
         self._unbind()
