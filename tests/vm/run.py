@@ -112,13 +112,14 @@ def pack_job(guest, command):
         job.addfile(entry, io.BytesIO(script))
 
 
-def boot(guest, command, *, keep_changes=False, interactive=False, kernel=None):
-    """Run a shell command in the guest's copy of the checkout. True if it succeeded."""
+def boot(guest, command, *, keep_changes=False, interactive=False, kernel=None, reboots=False):
+    """Run a shell command in the guest's copy of the checkout, at each boot. True on success."""
     pack_job(guest, command)
     kernel = kernel or next(iter(guest.kernels))
     snapshot = "off" if keep_changes else "on"
     # One processor: an emulated second one only adds noise on a small host.
-    qemu = ["qemu-system-x86_64", "-accel", "tcg", "-m", "1536", "-nic", "none", "-no-reboot"]
+    qemu = ["qemu-system-x86_64", "-accel", "tcg", "-m", "1536", "-nic", "none"]
+    qemu += [] if reboots else ["-no-reboot"]
     qemu += ["-display", "none", "-vga", "none", "-monitor", "none"]
     qemu += ["-kernel", f"vmlinuz-{kernel}", "-initrd", f"initrd-{kernel}"]
     qemu += ["-append", "root=/dev/vda rw console=ttyS0 panic=-1 mitigations=off fsck.mode=skip"]
@@ -186,7 +187,8 @@ def main():
         return 1
     if options.shell or options.run:
         command = options.run or "bash"
-        return int(not boot(guest, command, interactive=options.shell, kernel=kernels[0]))
+        how = {"interactive": options.shell, "reboots": bool(options.run)}
+        return int(not boot(guest, command, kernel=kernels[0], **how))
     failed = False
     for kernel in [] if options.k == "power_off" else kernels[:1] if options.k else kernels:
         print(f"== Booting Linux {kernel} for the scenarios", flush=True)

@@ -1,8 +1,10 @@
 """Prints the first table of docs/performance.md: ledd beside the tools that people use now."""
 
 import itertools
+import json
 import os
 import re
+import signal
 import sys
 import time
 from contextlib import ExitStack
@@ -24,6 +26,8 @@ ROUNDS = 5
 _SETS, _PRESSES = 40, 10  # in a round
 _PAUSE_S = 0.1  # the guest has one processor, and what a set leaves to do must not slow the next
 _EARLIER = Path("/opt/earlier")
+_BOOTS = _EARLIER / "boots.json"
+_OVERRIDE = Path("/etc/systemd/system/ledd.service")
 _GROUP = target("group/light", "Group")
 _BOARD = f'version = 1\n[groups.light]\nleds = "{ACT}"\n'
 
@@ -42,26 +46,42 @@ def resident_mb(pid):
     return int(re.search(r"VmRSS:\s+(\d+)", Path(f"/proc/{pid}/status").read_text())[1]) / 1e3
 
 
-def add_earlier_unit():
+def earlier_unit():
     """The release before, unpacked beside this one. Only one unit may name the bus name."""
-    [package] = Path("/job/earlier-debs").glob("ledd_*.deb")
-    run("dpkg-deb", "--extract", package, _EARLIER)
     modules = _EARLIER / "usr/lib/python3/dist-packages"
-    run("python3", "-m", "compileall", "-q", modules)
+    if not modules.exists():
+        [package] = Path("/job/earlier-debs").glob("ledd_*.deb")
+        run("dpkg-deb", "--extract", package, _EARLIER)
+        run("python3", "-m", "compileall", "-q", modules)
     [unit] = _EARLIER.glob("**/system/ledd.service")
-    text = re.sub("BusName=.*", f"Environment=PYTHONPATH={modules}", unit.read_text())
-    Path("/run/systemd/system/earlier.service").write_text(text)
-    run("systemctl", "daemon-reload")
+    return re.sub("BusName=.*", f"Environment=PYTHONPATH={modules}", unit.read_text())
+
+
+def boots():
+    """Reboots, with each release in turn, and so returns only in the last of these boots."""
+    unit, times_s = earlier_unit(), {"ledd": [], "earlier": [], "polkit": []}
+    if _BOOTS.exists():  # the first boot is left out, as it fills the host's caches
+        times_s = json.loads(_BOOTS.read_text())
+        assert run("systemctl", "is-active", "ledd") == "active"
+        times_s["earlier" if _OVERRIDE.exists() else "ledd"].append(start_s("ledd"))
+        times_s["polkit"] += [] if _OVERRIDE.exists() else [start_s("polkit")]
+    _OVERRIDE.unlink(missing_ok=True)
+    if len(times_s["ledd"]) == ROUNDS:
+        return times_s.values()
+    if len(times_s["earlier"]) == len(times_s["ledd"]):
+        _OVERRIDE.write_text(unit)
+    _BOOTS.write_text(json.dumps(times_s))
+    run("systemctl", "reboot", "--force")
+    signal.pause()
 
 
 def starts():
     """On the board of the scenarios: four chips, with the bridge's devices."""
-    times_s = {"ledd": [], "earlier": [], "polkit": []}
-    run("systemctl", "stop", "ledd")
+    times_s = {"ledd": [], "earlier": []}
+    Path("/run/systemd/system/earlier.service").write_text(earlier_unit())
+    run("sh", "-ec", "systemctl daemon-reload; systemctl stop ledd")
     for _, unit in itertools.product(range(ROUNDS), times_s):
-        # ledd's first call to logind would start polkit, beside which nothing is timed.
-        ahead = "stop" if unit == "polkit" else "start"
-        run("sh", "-ec", f"systemctl reset-failed; systemctl {ahead} polkit; udevadm settle")
+        run("sh", "-ec", "systemctl reset-failed; udevadm settle")
         run("systemctl", "start", unit)
         times_s[unit].append(start_s(unit))
         run("systemctl", "stop", unit)
@@ -136,9 +156,8 @@ def key_presses():
 
 
 def main():
-    at_boot_s = [start_s("ledd")], [start_s("polkit")]
-    add_earlier_unit()
-    ledd_s, earlier_s, polkit_s = starts()
+    at_boot_s, earlier_at_boot_s, polkit_s = boots()
+    ledd_s, earlier_s = starts()
     with ExitStack() as stack:
         stack.enter_context(board_lights())
         BOARD_FILE.write_text(_BOARD)
@@ -155,9 +174,9 @@ def main():
     report("A key press, whole process: `busctl`", "ms", leddctl_ms, busctl_ms, at_most=1.2)
     report("A key press, whole process: brightnessctl", "ms", leddctl_ms, brightnessctl_ms)
     report("Resident memory: UPower", "MB", *memories_mb)
-    report("The unit's start: ledd 1.0.0", "s", ledd_s, earlier_s, at_most=0.67)
-    report("The unit's start: polkit", "s", ledd_s, polkit_s)
-    report("The unit's start at boot, once: polkit", "s", *at_boot_s)
+    report("The unit's start at boot: ledd 1.0.0", "s", at_boot_s, earlier_at_boot_s, at_most=0.67)
+    report("The unit's start at boot: polkit", "s", at_boot_s, polkit_s)
+    report("The unit's start when idle: ledd 1.0.0", "s", ledd_s, earlier_s, at_most=0.67)
 
 
 if __name__ == "__main__":
