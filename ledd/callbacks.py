@@ -7,13 +7,16 @@ import asyncio
 import threading
 from collections.abc import Awaitable, Callable
 from concurrent.futures import Future
-from typing import Generic, ParamSpec, TypeVar
+from contextlib import suppress
+from typing import Generic, TypeVar, TypeVarTuple
 
 from .errors import CallError
 from .log import log
 
-P = ParamSpec("P")
+Args = TypeVarTuple("Args")
 T = TypeVar("T")
+_MAX_BACKOFF_S = 5.0
+_tasks: set[asyncio.Task[None]] = set()  # the event loop does not keep them alive
 # Called once the devices have taken a change, with None, or with why they have not. It is never
 # called before the function that was given it has returned.
 Done = Callable[[CallError | None], None]
@@ -25,10 +28,10 @@ def ignore_outcome(error: CallError | None) -> None:
     pass
 
 
-def contained(work: Callable[P, object], *args: P.args, **kwargs: P.kwargs) -> None:
+def contained(work: Callable[[*Args], object], *arguments: *Args) -> None:
     """For one of many pieces of work, whose failure must not cost the others their turn."""
     try:
-        work(*args, **kwargs)
+        work(*arguments)
     except Exception:
         log.exception("internal error")
 
@@ -40,9 +43,26 @@ async def log_failure(work: Awaitable[object]) -> None:
         log.exception("internal error")
 
 
+def spawn(work: Awaitable[object]) -> asyncio.Task[None]:
+    _tasks.add(task := asyncio.create_task(log_failure(work)))
+    task.add_done_callback(_tasks.discard)
+    return task
+
+
+async def wait_at_most(wait_s: float, work: Awaitable[object]) -> None:
+    with suppress(TimeoutError):
+        async with asyncio.timeout(wait_s):
+            await work
+
+
+def resolver(future: "asyncio.Future[T]") -> Callable[[T], None]:
+    """Gives the future its result, unless nobody waits any more."""
+    return lambda result: None if future.done() else future.set_result(result)
+
+
 async def outcome(act: Callable[[Done], None]) -> CallError | None:
     future: asyncio.Future[CallError | None] = asyncio.get_running_loop().create_future()
-    act(lambda error: None if future.done() else future.set_result(error))
+    act(resolver(future))
     return await future
 
 
@@ -62,19 +82,17 @@ def after_all(count: int, done: Done) -> Done:
     return collect
 
 
-class Event(Generic[P]):
+class Event(Generic[*Args]):
     """A list of listeners, which are called at once and in the order in which they connected."""
 
     def __init__(self) -> None:
-        self._listeners: list[Callable[P, None]] = []
+        self._listeners: list[Callable[[*Args], None]] = []
+        self.connect = self._listeners.append
 
-    def connect(self, listener: Callable[P, None]) -> None:
-        self._listeners.append(listener)
-
-    def emit(self, *args: P.args, **kwargs: P.kwargs) -> None:
+    def emit(self, *arguments: *Args) -> None:
         for listener in self._listeners:
             try:
-                listener(*args, **kwargs)
+                listener(*arguments)
             except Exception:
                 log.exception("internal error in a listener")
 
@@ -84,7 +102,6 @@ class Timer:
 
     def __init__(self, work: Callable[..., object]) -> None:
         self._work = work
-        self._handle: asyncio.TimerHandle | None = None
         self.is_set = False
 
     def set(self, wait_s: float, *arguments: object) -> None:
@@ -93,13 +110,30 @@ class Timer:
         self.is_set = True
 
     def cancel(self) -> None:
-        if self.is_set and self._handle:
+        if self.is_set:
             self._handle.cancel()
         self.is_set = False
 
     def _run(self, arguments: tuple[object, ...]) -> None:
         self.is_set = False
         self._work(*arguments)
+
+
+class Backoff(Timer):
+    """Tries again, after twice as long each time."""
+
+    def __init__(self, work: Callable[[], object], first_s: float) -> None:
+        super().__init__(work)
+        self._first_s = self._wait_s = first_s
+
+    def again(self) -> None:
+        if not self.is_set:
+            self.set(self._wait_s)
+            self._wait_s = min(2 * self._wait_s, _MAX_BACKOFF_S)
+
+    def reset(self) -> None:
+        self.cancel()
+        self._wait_s = self._first_s
 
 
 async def in_thread(work: Callable[[], T]) -> T:

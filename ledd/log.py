@@ -18,17 +18,12 @@ def _stderr_is_journal() -> bool:
 
 
 class _Formatter(logging.Formatter):
-    def __init__(self) -> None:
-        super().__init__()
-        self._to_journal = _stderr_is_journal()
+    _to_journal = _stderr_is_journal()
 
     def format(self, record: logging.LogRecord) -> str:
+        prefix = "ledd: " + f"{record.levelname.lower()}: " * (record.levelno > logging.INFO)
         if self._to_journal:
             prefix = f"<{_SYSLOG_PRIORITIES[record.levelname]}>"
-        elif record.levelno > logging.INFO:
-            prefix = f"ledd: {record.levelname.lower()}: "
-        else:
-            prefix = "ledd: "
         return "\n".join(prefix + line for line in super().format(record).splitlines())
 
 

@@ -11,8 +11,6 @@ from . import __version__
 from .config.load import DEFAULT_PATH, DEMO_PATH, BoardError, load_board
 
 # Optional for asyncio, dbus-next and its XML parser, and a third of our memory if they load.
-_UNUSED_MODULES = "ssl", "gi", "_elementtree"
-_OBJECTS_BETWEEN_COLLECTIONS = 5000  # more than a flood of calls keeps alive
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -34,14 +32,23 @@ def _parser() -> argparse.ArgumentParser:
     add("--mock-dir", help=argparse.SUPPRESS)
     mode = parser.add_mutually_exclusive_group().add_argument
     mode("--check", action="store_true", help="check and print the board, touching no device")
-    mode(
-        "--safe-off", action="store_true", help="end any flash, hand back borrowed lights, and exit"
-    )
+    mode("--safe-off", action="store_true", help="end any flash, and hand back borrowed lights")
     add("--version", action="version", version=f"ledd {__version__}")
     return parser
 
 
+def _leave_out_unused_modules() -> None:
+    """They would be a third of our memory."""
+    from importlib.util import find_spec, module_from_spec
+
+    sys.modules.setdefault("ssl", None)  # type: ignore[arg-type]
+    # We use only their messages, and each __init__ loads a service layer and an XML parser.
+    for spec in filter(None, map(find_spec, ("dbus_next", "dbus_fast"))):
+        sys.modules.setdefault(spec.name, module_from_spec(spec))
+
+
 def main() -> int:
+    gc.disable()  # a start leaves little to collect
     arguments = _parser().parse_args()
     mock = arguments.mock = arguments.mock or bool(arguments.mock_dir)
     if (path := arguments.config) is None:
@@ -78,16 +85,11 @@ def main() -> int:
 
     # These wait while the event loop is not there to take them, before it starts and after.
     signal.pthread_sigmask(signal.SIG_BLOCK, (signal.SIGTERM, signal.SIGINT, signal.SIGHUP))
-    for name in _UNUSED_MODULES:
-        sys.modules.setdefault(name, None)  # type: ignore[arg-type]
-    gc.disable()  # imports leave little to collect
+    _leave_out_unused_modules()
     import asyncio
 
     from .daemon import serve
     from .log import set_up_logging
 
-    gc.freeze()
-    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
-    gc.enable()
     set_up_logging()
     return asyncio.run(serve(arguments, config))

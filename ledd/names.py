@@ -12,13 +12,9 @@ PROPERTIES = f"{DBUS}.Properties"
 OBJECT_MANAGER = f"{DBUS}.ObjectManager"
 
 
-def _path(kind: str, name: str) -> str:
-    return f"{ROOT_PATH}/{kind}/{name.replace('-', '_')}"
-
-
 def group_path(name: str) -> str:
-    return _path("group", name)
+    return f"{ROOT_PATH}/group/{name.replace('-', '_')}"
 
 
 def chip_path(name: str) -> str:
-    return _path("chip", name)
+    return f"{ROOT_PATH}/chip/{name.replace('-', '_')}"

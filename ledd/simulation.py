@@ -2,6 +2,7 @@
 
 import tempfile
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from . import sysfs
@@ -25,30 +26,22 @@ def _describe(chip: ChipConfig, board: BoardConfig) -> dict[str, Any]:
     }
 
 
-def _identity(chip: ChipConfig) -> tuple[str, int, str]:
-    return chip.bus, chip.address, chip.model.name
-
-
 def _either(old: dict[str, Any], new: dict[str, Any]) -> dict[str, Any]:
     """The new chip, which may also do whatever the old one was allowed."""
     limits = {
         key: {n: max(old[key].get(n, 0), new[key].get(n, 0)) for n in {*old[key], *new[key]}}
         for key in ("limits_ma", "flash_limits_ma")
     }
-    return {
-        **new,
-        **limits,
-        "budget_ma": max(old["budget_ma"], new["budget_ma"]),
-        "strong_pull_down": sorted({*old["strong_pull_down"], *new["strong_pull_down"]}),
-    }
+    pulled_down = sorted({*old["strong_pull_down"], *new["strong_pull_down"]})
+    budget_ma = max(old["budget_ma"], new["budget_ma"])
+    return new | limits | {"budget_ma": budget_ma, "strong_pull_down": pulled_down}
 
 
 class _SimulatedDevice:
     simulated = True
 
     def __init__(self, directory: str, bus: str) -> None:
-        self._directory = directory
-        self._bus = bus
+        self._directory, self._bus = directory, bus
 
     def is_named(self, bus: str) -> bool:
         return bus == self._bus
@@ -58,7 +51,7 @@ class _SimulatedDevice:
         return link.detach(), batches
 
     def open_another(self) -> int:
-        return client.connect_adapter(self._directory, self._bus)[0].detach()
+        return self.open(lambda: None)[0]
 
     def close(self) -> None:
         """The engine owns the only descriptor."""
@@ -88,35 +81,28 @@ class Simulation:
             self._process = client.start_board(directory, owned=True)
         self._directory = directory
         self.client = client.BoardClient(directory)
+        self.device = partial(_SimulatedDevice, directory)
+        self.pin = partial(_SimulatedPin, self.client)
+        self.set_lux = partial(stand_ins.sensor, directory)
 
     def wire(self, board: BoardConfig, replacing: BoardConfig | None = None) -> None:
         """While a reload is `replacing` a board, that board's effects may still run."""
-        chips = {_identity(chip): _describe(chip, board) for chip in board.chips.values()}
-        if replacing:
-            for old in replacing.chips.values():
-                if new := chips.get(_identity(old)):
-                    chips[_identity(old)] = _either(_describe(old, replacing), new)
+        chips = {(chip.bus, chip.identity): _describe(chip, board) for chip in board.chips.values()}
+        for old in replacing.chips.values() if replacing else ():
+            if replacing and (new := chips.get((old.bus, old.identity))):
+                chips[old.bus, old.identity] = _either(_describe(old, replacing), new)
         self.client.define(list(chips.values()))
-
-    def device(self, bus: str) -> _SimulatedDevice:
-        return _SimulatedDevice(self._directory, bus)
 
     def kernel_light(self, light: KernelLightConfig) -> str | None:
         """One under /sys gets a stand-in. A tree elsewhere is the caller's own, and is used."""
         is_real = sysfs.is_real(light.pattern)
         return stand_ins.light(self._directory, light.pattern, light.shape) if is_real else None
 
-    def set_lux(self, lux: float) -> None:
-        stand_ins.sensor(self._directory, lux)
-
     def light_sensor(self, name: str) -> str:
         """As for a light: only this machine's own gets a stand-in."""
         if not sysfs.is_real(name) if name.startswith("/") else sysfs.ROOT:
             return name
         return stand_ins.sensor(self._directory)
-
-    def pin(self, chip: ChipConfig) -> _SimulatedPin:
-        return _SimulatedPin(self.client, chip)
 
     def close(self) -> None:
         self.client.close()

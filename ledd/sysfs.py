@@ -2,6 +2,7 @@
 
 import contextlib
 import errno
+import glob
 import os
 import re
 from collections.abc import Collection
@@ -10,6 +11,7 @@ from typing import NamedTuple
 from .text import printable
 
 ROOT = os.environ.get("LEDD_TEST_ROOT", "")  # lets tests bring a /sys and /dev of their own
+BRIDGE_NODES = f"{ROOT}/dev/ledd-bridge", f"{ROOT}/dev/uleds"
 NO_TRIGGER = "none"
 _MAX_COLORS = 16
 _PAGE_BYTES, _MAX_BYTES = 4096, 1 << 20
@@ -65,8 +67,6 @@ def is_ledds_own(directory: str, bridged: Collection[str] = ()) -> bool:
 
 def locate(pattern: str, bridged: Collection[str] = ()) -> str:
     """The one light that matches. Raises OSError, which is FileNotFoundError if there is none."""
-    import glob
-
     matches = [pattern] if os.path.isdir(pattern) else sorted(glob.glob(pattern))
     others = [path for path in matches if not is_ledds_own(path, bridged)]
     if not others and (matches or is_ledds_own(pattern, bridged)):
@@ -117,8 +117,6 @@ def likely_shape(pattern: str) -> Shape:
 
 def is_real(pattern: str) -> bool:
     """Whether it is this machine's own, as opposed to a tree that a test has supplied."""
-    import glob
-
     paths = [pattern, *glob.glob(pattern)]
     return any(os.path.realpath(path).startswith("/sys/") for path in paths)
 

@@ -27,16 +27,6 @@ static bool change_is_valid(const struct ledd_change *change, const struct ledd_
            !(offload->mode_bits && spec->lit_bits);
 }
 
-/* Takes `track` over. */
-static void channel_assign(struct channel *channel, const struct ledd_change *change, struct track *track)
-{
-    track_release(channel->track);
-    channel->track = track;
-    channel->offload = change->offload;
-    channel->rest_code = change->rest_code;
-    channel->due_ns = 0;
-}
-
 int channels_assign(struct channel *channels, const struct ledd_channel_spec *specs,
                     unsigned channel_count, const struct ledd_change *changes, size_t count)
 {
@@ -62,8 +52,13 @@ int channels_assign(struct channel *channels, const struct ledd_channel_spec *sp
         size_t first = changes[i].timeline ? 0 : i;
         while (changes[first].timeline != changes[i].timeline)
             first++;
-        channel_assign(&channels[changes[i].channel], &changes[i], tracks[i]);
-        channels[changes[i].channel].leader = changes[first].channel;
+        struct channel *channel = &channels[changes[i].channel];
+        track_release(channel->track);
+        channel->track = tracks[i];
+        channel->offload = changes[i].offload;
+        channel->rest_code = changes[i].rest_code;
+        channel->due_ns = 0;
+        channel->leader = changes[first].channel;
     }
     return error;
 }
@@ -187,16 +182,14 @@ int ledd_preview(const struct ledd_channel_spec *spec, uint32_t first_code,
                  size_t capacity)
 {
     struct channel channel = {0};
-    struct track *track = NULL;
-    if (!channel_spec_is_valid(spec) || !change_is_valid(change, spec) || !is_time(until_ns) ||
-        change->offload.mode_bits)
+    struct ledd_change alone = *change;
+    alone.channel = 0;
+    if (!channel_spec_is_valid(spec) || !is_time(until_ns) || change->offload.mode_bits)
         return -EINVAL;
-    int error =
-        change->timeline ? track_new(change->timeline, change->codes, spec->slope_ns, &track) : 0;
+    int error = channels_assign(&channel, spec, 1, &alone, 1);
     if (error)
         return error;
     channel_assume(&channel, first_code);
-    channel_assign(&channel, change, track);
 
     size_t count = 0;
     for (int64_t now_ns = 0; now_ns <= until_ns && now_ns < LEDD_NEVER && count < capacity;) {
@@ -204,11 +197,9 @@ int ledd_preview(const struct ledd_channel_spec *spec, uint32_t first_code,
         channel_written(&channel, spec, (uint32_t)earlier(channel.code, spec->max_code), 0, now_ns);
         uint32_t code = channel_lit_code(&channel, spec, now_ns);
         samples[count++] = (struct ledd_sample){now_ns, code};
-        if (code != channel.written_code)
-            now_ns = earlier(channel.due_ns, now_ns + spec->slope_ns);
-        else
-            now_ns = channel.due_ns;
+        bool slopes = code != channel.written_code;
+        now_ns = earlier(channel.due_ns, slopes ? now_ns + spec->slope_ns : LEDD_NEVER);
     }
-    track_release(track);
+    track_release(channel.track);
     return (int)count;
 }

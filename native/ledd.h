@@ -226,6 +226,7 @@ void ledd_chip_free(struct ledd_chip *chip);
 
 struct ledd_light_spec {
     int directory_fd; /* stays the caller's, and open until the light is freed */
+    int watch_fd;     /* inotify on its files, or -1. It is not to hear the light's own writes */
     uint32_t max_brightness;
     uint8_t color_count; /* 0 unless it is multicolor */
     bool is_backlight;   /* which reads back exactly what was written */

@@ -15,28 +15,24 @@ from ..lights.calls.call import Call
 from ..lights.group import Group
 from ..lights.light import AWAKE, hidden_by
 from ..lights.request import Setting
+from ..state.saving import Saver
 from ..state.state_file import Preference
 from .rule import Room, judge, level_for, percent_for
 from .sensor import IioSensor, Sensor
 
 _PASSING_FAILURES = 2
 _CALLER = Caller(AMBIENT, uid=0)
-Save = Callable[[str, Preference], None]
 
 
 class _Control:
     """One group, by name, so that it outlasts a reload."""
 
-    def __init__(
-        self, board: Board, group: Group, sensor: Sensor, saved: Preference | None, save: Save
-    ):
-        self._board = board
-        self._save = save
-        self.sensor = sensor
+    def __init__(self, board: Board, group: Group, sensor: Sensor, saver: Saver) -> None:
+        self._board, self._saver, self.sensor = board, saver, sensor
         own = group.confirmed
         # A keyboard light that merely starts at 0 has not been put out by anyone.
         is_put_out = not own.level and bool(group.config.default == 0 or own.serial)
-        self.preference = saved or Preference(is_put_out=is_put_out)
+        self.preference = saver.preferences.get(group.name) or Preference(is_put_out=is_put_out)
         self._failures = 0  # in a row
         self._room = Room()
         self._is_listening = False
@@ -69,7 +65,7 @@ class _Control:
     def _prefer(self, preference: Preference) -> None:
         if preference != self.preference:
             self.preference = preference
-            self._save(self._group.name, preference)
+            self._saver.note_preference(self._group.name, preference)
 
     def _keep_level(self, lux: float | None) -> None:
         """Makes the group's level the one that this light asks for."""
@@ -103,15 +99,12 @@ class _Control:
     def listen(self, listens: bool) -> None:
         if listens == self._is_listening:
             return
-        self._is_listening, room = listens, self._room
+        self._is_listening, (lux, dissent, is_fresh) = listens, self._room
         self.sensor.listen(self._take_reading, listens)
-        if self._set_by_hand_s and not listens and (room.dissent or not room.is_fresh):
-            room, self._set_by_hand_s = (
-                Room(room.dissent[-1][1] if room.dissent else room.lux),
-                None,
-            )
-            self._keep_level(room.lux)
-        self._room = Room(room.lux)
+        if self._set_by_hand_s and not listens and (dissent or not is_fresh):
+            lux, self._set_by_hand_s = dissent[-1][1] if dissent else lux, None
+            self._keep_level(lux)
+        self._room = Room(lux)
 
     def _take_reading(self, lux: float | None) -> bool:
         self._failures = self._failures + 1 if lux is None else 0
@@ -145,13 +138,8 @@ class _Control:
         for device in group.devices:
             device.look()
         theirs = [x for x in group.wanted.up_to(0).layers if x.request.caller is not _CALLER]
-        if (
-            theirs
-            or group.flights
-            or group is not self._group
-            or lux is None
-            or self._fade_ms is None
-        ):
+        is_busy = theirs or group.flights or group is not self._group
+        if is_busy or lux is None or self._fade_ms is None:
             return
         target = level_for(group.config, group.scale, lux, self.preference.offset)
         higher, self._fade_ms = range(group.wanted.level + 1, target.level + 1), None
@@ -172,18 +160,9 @@ class _Control:
 class Ambient:
     """Groups that name one sensor share its readings."""
 
-    def __init__(
-        self,
-        board: Board,
-        saved: dict[str, Preference],
-        save: Save,
-        stand_in: Callable[[str], str],
-        *,
-        session: bool,
-    ) -> None:
+    def __init__(self, board: Board, saver: Saver, stand_in: Callable[[str], str], session: bool):
         """`stand_in` gives the IIO device to read for a name."""
-        self._board, self._saved, self._save = board, saved, save
-        self._stand_in, self._session = stand_in, session
+        self._board, self._saver, self._stand_in, self._session = board, saver, stand_in, session
         self._sensors: dict[str, Sensor] = {}
         self._controls: dict[str, _Control] = {}
         board.events.group_changed.connect(self._follow_group)
@@ -203,8 +182,9 @@ class Ambient:
             sensor = self._sensors[wanted] = self._sensors.get(wanted) or self._new_sensor(wanted)
             control = before.get(name)
             if not control or control.sensor is not sensor:
-                saved = control.preference if control else self._saved.get(name)
-                control = _Control(self._board, group, sensor, saved, self._save)
+                if control:
+                    self._saver.preferences[name] = control.preference
+                control = _Control(self._board, group, sensor, self._saver)
             elif group.auto is not control:
                 control.take(group)
             self._controls[name] = control

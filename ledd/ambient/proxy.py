@@ -4,16 +4,12 @@ import asyncio
 from typing import Any
 
 from ..bus.connection import BusError, Connection
-from ..callbacks import log_failure
+from ..callbacks import spawn, wait_at_most
 from ..config.model import SENSOR_PROXY
 from ..names import DBUS, PROPERTIES
 from .sensor import Listener, Sensor
 
 _NAME, _PATH = "net.hadess.SensorProxy", "/net/hadess/SensorProxy"
-_RULES = (
-    f"type='signal',sender='{_NAME}',path='{_PATH}',member='PropertiesChanged'",
-    f"type='signal',sender='{DBUS}',member='NameOwnerChanged',arg0='{_NAME}'",
-)
 _ANSWER_S = 5.0  # a newer proxy answers a claim only once it has a reading
 _RETRY_S = 10.0
 
@@ -32,7 +28,7 @@ class ProxySensor(Sensor):
     def listen(self, listener: Listener, listens: bool) -> None:
         super().listen(listener, listens)
         if self._listeners and not self._task:
-            self._task = asyncio.create_task(log_failure(self._follow()))
+            self._task = spawn(self._follow())
         elif self._task and not self._listeners:
             self._task.cancel()
             self._task, self._properties = None, {}
@@ -74,18 +70,13 @@ class ProxySensor(Sensor):
     async def _follow(self) -> None:
         bus = await Connection.open(session=self._session)
         try:
-            bus.on_signal = self._take_signal
-            for rule in _RULES:
-                await bus.call_bus("AddMatch", "s", rule)
+            rule = f"path='{_PATH}',member='PropertiesChanged'"
+            await bus.follow(_NAME, [rule], self._take_signal)
             while True:
                 self._is_lost.clear()
                 problem = await self._claim(bus)
                 self._properties = {}
                 self._take(problem)
-                try:
-                    async with asyncio.timeout(_RETRY_S):
-                        await self._is_lost.wait()
-                except TimeoutError:
-                    continue
+                await wait_at_most(_RETRY_S, self._is_lost.wait())
         finally:
             bus.close()

@@ -5,9 +5,10 @@ import glob
 import os
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from functools import partial
 
 from .. import sysfs
-from ..callbacks import Timer, in_thread, log_failure
+from ..callbacks import Timer, in_thread, spawn
 from ..log import log
 from ..text import printable
 from .rule import PERIOD_S
@@ -79,12 +80,10 @@ def _directory(name: str) -> str:
 
 
 def _read_lux(directory: str) -> float:
-    channel = sysfs.light_channel(directory)
-    if processed := sysfs.read(directory, f"{channel}_input"):
+    channel, read = sysfs.light_channel(directory), partial(sysfs.read, directory)
+    if processed := read(f"{channel}_input"):
         return float(processed)
-    raw, offset, scale = (
-        sysfs.read(directory, f"{channel}_{x}") for x in ("raw", "offset", "scale")
-    )
+    raw, offset, scale = (read(f"{channel}_{part}") for part in ("raw", "offset", "scale"))
     return (float(raw) + float(offset or 0)) * float(scale or 1)
 
 
@@ -95,7 +94,7 @@ class IioSensor(Sensor):
         super().__init__(name)
         self._where = where
         self._found = ""
-        self._reads: set[asyncio.Task[None]] = set()  # those that were given up included
+        self._reads = 0  # under way, those that were given up included
         self._awaited_s: float | None = None  # when the newest began, until it returns
 
     def _read(self) -> None:
@@ -105,10 +104,9 @@ class IioSensor(Sensor):
             if now_s - self._awaited_s < _LATE_S:
                 return
             self._take("a read has not returned")
-        if len(self._reads) < _MAX_BLOCKED_READS:
-            self._awaited_s = now_s
-            self._reads.add(task := asyncio.create_task(log_failure(self._await_read(now_s))))
-            task.add_done_callback(self._reads.discard)
+        if self._reads < _MAX_BLOCKED_READS:
+            self._awaited_s, self._reads = now_s, self._reads + 1
+            spawn(self._await_read(now_s))
 
     def _work(self) -> float | str:
         try:
@@ -122,6 +120,7 @@ class IioSensor(Sensor):
 
     async def _await_read(self, began_s: float) -> None:
         reading = await in_thread(self._work)
+        self._reads -= 1
         if began_s == self._awaited_s:
             self._awaited_s = None
         if self._loop.time() - began_s < _LATE_S:

@@ -9,10 +9,9 @@ from typing import NamedTuple
 
 from ..callbacks import Timer
 from ..log import log
-from ..sysfs import ROOT
+from ..sysfs import BRIDGE_NODES, ROOT
 
-_BRIDGE, _ULEDS = f"{ROOT}/dev/ledd-bridge", f"{ROOT}/dev/uleds"
-NODES = _BRIDGE, _ULEDS
+_BRIDGE, _ULEDS = BRIDGE_NODES
 
 # As in native/bridge/ledd_bridge.c.
 _SETUP, _REQUEST, _REPORT = struct.Struct("64s3I"), struct.Struct("3I"), struct.Struct("3I")
@@ -57,8 +56,7 @@ class Device(ABC):
     reports_quietly: bool
 
     def __init__(self, identity: Identity, fd: int) -> None:
-        self.identity = identity
-        self.fd = fd
+        self.identity, self.fd = identity, fd
         self.level = 0  # this and the next are the kernel's, as far as we have heard
         self.is_on = True
 
@@ -176,10 +174,9 @@ def register(identity: Identity, level: int) -> Device:
     if not identity.kind:
         try:
             fd = _open(_ULEDS, _ULEDS_SETUP.pack(name, identity.max_level))
+            return UledsDevice(identity, fd, is_new=True)
         except FileNotFoundError:
             reason += ", and uleds is not loaded"
         except OSError as error:
             reason += f", and {_ULEDS}: {error.strerror}"
-        else:
-            return UledsDevice(identity, fd, is_new=True)
     raise OSError(errno.ENODEV, reason)

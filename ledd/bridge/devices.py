@@ -4,7 +4,6 @@ import asyncio
 import os
 from collections.abc import Callable, Iterator
 from functools import partial
-from typing import NamedTuple
 
 from ..callbacks import Timer
 from ..config.model import KernelDevice
@@ -12,8 +11,9 @@ from ..engine.file_watch import ATTRIBUTES, CREATED, MOVED_IN, FileWatch
 from ..lights.board import Board
 from ..lights.group import Group
 from ..log import log
+from ..sysfs import BRIDGE_NODES
 from . import store
-from .device import NODES, Device, Identity, register
+from .device import Device, Identity, register
 from .links import ColorLink, LevelLink
 
 _COLOR_MAX = 255
@@ -22,10 +22,7 @@ _RELEASE_DELAYS_S = (0.01, 0.05, 0.1, 0.2, 0.5, 1, 2, 5)
 _UDEV_GRACE_S = 5  # between a node's appearing and our access to it
 
 
-class _Use(NamedTuple):
-    group: Group
-    primary: int | None
-    is_color: bool
+_Use = tuple[Group, KernelDevice]
 
 
 def _identity(group: Group, wanted: KernelDevice) -> Identity:
@@ -51,17 +48,14 @@ class KernelDevices:
         self._color_links: dict[str, ColorLink] = {}
         self._release_delays_s: Iterator[float] = iter(())
         self._timer = Timer(lambda work: work())
-        self._watch: FileWatch | None = None
+        self._watch = FileWatch(self._node_changed)
         self._problems: list[str] = []
         self._logged: list[str] = []
-        self._is_closed = False
-        board.events.board_changed.connect(self._follow_board)
         board.events.group_changed.connect(self._report)
-        self._follow_board()
 
     def _wanted(self) -> dict[Identity, _Use]:
         return {
-            _identity(group, wanted): _Use(group, wanted.primary, wanted.key in _COLOR_KEYS)
+            _identity(group, wanted): (group, wanted)
             for group in self._board.groups.values()
             for wanted in group.config.kernel_devices
         }
@@ -70,36 +64,33 @@ class KernelDevices:
         for link in self._level_links.get(group.name, ()):
             link.report()
 
-    def _follow_board(self) -> None:
-        if self._is_closed:
-            return
+    def follow_board(self) -> None:
         wanted = self._wanted()
         for identity in self._devices.keys() - wanted.keys():
             self._loop.remove_reader(self._devices[identity].fd)
             store.release(self._devices.pop(identity))
             self._released.add(identity.name)
-        in_color = {use.group.name for use in wanted.values() if use.is_color}
-        self._color_links = {
-            name: self._color_links.get(name) or ColorLink(self._board, name) for name in in_color
-        }
-        for link in self._color_links.values():
+        in_color = {group.name for group, device in wanted.values() if device.key in _COLOR_KEYS}
+        before, self._color_links = self._color_links, {}
+        for name in in_color:
+            link = self._color_links[name] = before.get(name) or ColorLink(self._board, name)
             link.restore()
         self._level_links = {}
         for identity, device in self._devices.items():
-            self._connect(device, wanted[identity])
+            self._connect(device, *wanted[identity])
         self._release_delays_s = iter(_RELEASE_DELAYS_S)
         self._register_missing()
         self._log_problems()
 
-    def _connect(self, device: Device, use: _Use) -> None:
-        name = use.group.name
+    def _connect(self, device: Device, group: Group, wanted: KernelDevice) -> None:
         take_request: Callable[[], None]
-        if not use.is_color:
-            link = LevelLink(self._board, name, device)
-            self._level_links.setdefault(name, []).append(link)
-            take_request = link.take_request
+        if wanted.key in _COLOR_KEYS:
+            colors = self._color_links[group.name]
+            take_request = partial(colors.take_request, device, wanted.primary)
         else:
-            take_request = partial(self._color_links[name].take_request, device, use.primary)
+            link = LevelLink(self._board, group.name, device)
+            self._level_links.setdefault(group.name, []).append(link)
+            take_request = link.take_request
         self._loop.add_reader(device.fd, take_request)
         take_request()  # what was asked while ledd was away
 
@@ -109,29 +100,27 @@ class KernelDevices:
         # systemd takes a moment to let go of a device whose successor needs its name.
         in_the_way = any(i.name in self._released and os.path.exists(i.path) for i in missing)
         if in_the_way and (delay_s := next(self._release_delays_s, None)):
-            self._timer.set(delay_s, self._register_missing)
-            return
+            return self._timer.set(delay_s, self._register_missing)
         self._released.clear()
-        if missing and not self._watch:  # first, so that no node can slip in between
-            mask = ATTRIBUTES | MOVED_IN | CREATED
-            self._watch = FileWatch([os.path.dirname(NODES[0])], mask, self._node_changed)
+        if missing:  # first, so that no node can slip in between
+            self._watch.add([os.path.dirname(BRIDGE_NODES[0])], ATTRIBUTES | MOVED_IN | CREATED)
         failed: dict[tuple[str, str | None], dict[str, None]] = {}
-        for identity, use in missing.items():
-            level = 0 if use.is_color else use.group.confirmed.level
+        for identity, (group, wanted) in missing.items():
+            level = 0 if wanted.key in _COLOR_KEYS else group.confirmed.level
             try:
                 device = self._devices[identity] = register(identity, level)
             except OSError as error:
                 kind = "LED" if identity.subsystem == "leds" else identity.subsystem
-                failed.setdefault((kind, error.strerror), {})[use.group.name] = None
+                failed.setdefault((kind, error.strerror), {})[group.name] = None
                 continue
             store.keep(device)
-            self._connect(device, use)
+            self._connect(device, group, wanted)
         self._problems = [
             f"no kernel {kind} for {', '.join(names)}: {reason}"
             for (kind, reason), names in failed.items()
         ]
         if not failed:
-            self._stop_watching()
+            self._watch.close()
         if self._problems != self._logged:
             self._timer.set(_UDEV_GRACE_S * bool(failed), self._log_problems)
 
@@ -144,19 +133,13 @@ class KernelDevices:
         self._logged = self._problems
 
     def _node_changed(self, events: bytes) -> None:
-        if any(os.fsencode(os.path.basename(node)) in events for node in NODES):
+        if any(os.fsencode(os.path.basename(node)) in events for node in BRIDGE_NODES):
             self._register_missing()
-
-    def _stop_watching(self) -> None:
-        if self._watch:
-            self._watch.close()
-            self._watch = None
 
     def close(self) -> None:
         """Under systemd the devices stay, until the service is stopped for good."""
-        self._is_closed = True
         self._level_links = {}
-        self._stop_watching()
+        self._watch.close()
         self._timer.cancel()
         for device in self._devices.values():
             self._loop.remove_reader(device.fd)

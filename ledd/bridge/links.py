@@ -27,8 +27,7 @@ class Link:
     """Joins devices to the group of a name, whichever object a reload has made of it."""
 
     def __init__(self, board: Board, group_name: str) -> None:
-        self._board = board
-        self._group_name = group_name
+        self._board, self._group_name = board, group_name
         self._next_warning_s = 0.0
         self._call = Call(board.arbiter, _KERNEL, self._warn)
 

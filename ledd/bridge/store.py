@@ -34,8 +34,7 @@ def inherit(wanted: Collection[Identity]) -> tuple[dict[Identity, Device], set[s
     labels = os.environ.get("LISTEN_FDNAMES", "").split(":") if is_ours else []
     kinds = {kind.driver: kind for kind in (BridgeDevice, UledsDevice)}
     identities = {_label(driver, identity): identity for driver in kinds for identity in wanted}
-    devices: dict[Identity, Device] = {}
-    released = set()
+    devices, released = dict[Identity, Device](), set()
     for fd, label in enumerate(labels, _FIRST_FD):
         driver, *fields = label.split(",")
         if driver not in kinds:

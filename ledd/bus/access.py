@@ -11,14 +11,16 @@ from weakref import WeakKeyDictionary, WeakSet
 from ..caller import Caller
 from ..errors import AccessDenied
 from ..log import log
-from .callers import bus_call, owner_rule, succeeded
-from .connection import Connection
-from .library import Message, Variant
+from .callers import succeeded
+from .connection import Connection, bus_call, method_call, owner_rule
+from .library import Variant
 
 _POLKIT = "org.freedesktop.PolicyKit1"
 _AUTHORITY, _AUTHORITY_PATH = f"{_POLKIT}.Authority", "/org/freedesktop/PolicyKit1/Authority"
 _CHANGED_RULE = f"type='signal',sender='{_POLKIT}',interface='{_AUTHORITY}',member='Changed'"
 _POLKIT_TIMEOUT_S = 5
+_GROUP, _ACTION = "ledd", "org.ledd.change-light"  # as in systemd/ and dbus/
+_NEEDS = f"this needs the active local login, the group {_GROUP} or root"
 _NO_POLKIT_STEP = "install the package ledd-no-polkit, or run `make install POLKIT=no`"
 # On a session bus the daemon's own user is as good as root.
 _ADMINISTRATORS = 0, os.geteuid()
@@ -28,12 +30,12 @@ def is_administrator(caller: Caller) -> bool:
     return caller.uid in _ADMINISTRATORS
 
 
-def _is_member(uid: int, gids: list[int] | None, group: str) -> bool:
+def _is_member(uid: int, gids: list[int] | None) -> bool:
     try:
         if gids is None:  # an old bus, whose own policy goes by the user database too
             user = pwd.getpwuid(uid)
             gids = os.getgrouplist(user.pw_name, user.pw_gid)
-        return grp.getgrnam(group).gr_gid in gids
+        return grp.getgrnam(_GROUP).gr_gid in gids
     except KeyError:
         return False
 
@@ -41,8 +43,7 @@ def _is_member(uid: int, gids: list[int] | None, group: str) -> bool:
 class BusAccess:
     """For --no-polkit: the bus's policy has refused strangers, until one proves that it has not."""
 
-    def __init__(self, group: str) -> None:
-        self._group = group
+    def __init__(self) -> None:
         self._members: WeakSet[Caller] = WeakSet()
         self._trusts_bus = True
 
@@ -55,19 +56,17 @@ class BusAccess:
             return
         elif root_only:
             self._distrust(caller, f"only root may call {member}")
-        elif caller in self._members or _is_member(caller.uid, caller.gids, self._group):
+        elif caller in self._members or _is_member(caller.uid, caller.gids):
             self._members.add(caller)
         else:
-            self._distrust(caller, f"this needs the group {self._group} or root")
+            self._distrust(caller, f"this needs the group {_GROUP} or root")
 
     def _distrust(self, caller: Caller, refusal: str) -> NoReturn:
         if self._trusts_bus:
             log.error(
-                "the bus let a call from user %s through, so it lacks the policy that --no-polkit "
-                "needs; until ledd restarts, every caller must wait for its reply. To put the "
-                "policy in place, %s",
-                caller.uid,
-                _NO_POLKIT_STEP,
+                f"the bus let a call from user {caller.uid} through, so it lacks the policy that "
+                "--no-polkit needs; until ledd restarts, every caller must wait for its reply. "
+                f"To put the policy in place, {_NO_POLKIT_STEP}"
             )
         self._trusts_bus = False
         raise AccessDenied(refusal)
@@ -76,16 +75,13 @@ class BusAccess:
 class Access:
     """Keeps each caller's verdict until polkit announces a change, or comes or goes."""
 
-    def __init__(self, connection: Connection, group: str, action: str) -> None:
+    def __init__(self, connection: Connection) -> None:
         self._connection = connection
-        self._group = group
-        self._action = action
-        self._needs = f"this needs the active local login, the group {group} or root"
         self._verdicts: WeakKeyDictionary[Caller, str] = WeakKeyDictionary()
         self._hears_of_changes = True
         self._has_warned = False
         for rule in _CHANGED_RULE, owner_rule(_POLKIT):
-            connection.call_then(bus_call("AddMatch", rule), self._subscribed)
+            connection.call_then(bus_call("AddMatch", "s", rule), self._subscribed)
 
     def _subscribed(self, reply: Any) -> None:
         self._hears_of_changes &= succeeded(reply)
@@ -97,51 +93,40 @@ class Access:
 
     def refusal(self, caller: Caller) -> str | None:
         """Empty if the caller may change things; None if only polkit can tell."""
-        if caller in self._verdicts:
-            return self._verdicts[caller]
+        if (verdict := self._verdicts.get(caller)) is not None:
+            return verdict
         if caller.uid is None:
             if not self._has_warned:  # nobody is left to read the error
                 log.warning(
                     "refused a call whose sender left before the bus could say who it was; "
                     "a caller must wait for its reply (dbus-send: --print-reply). To serve "
-                    "root and the group %s without that, %s",
-                    self._group,
-                    _NO_POLKIT_STEP,
+                    f"root and the group {_GROUP} without that, {_NO_POLKIT_STEP}"
                 )
             self._has_warned = True
-            return self._needs
-        if is_administrator(caller) or _is_member(caller.uid, caller.gids, self._group):
+            return _NEEDS
+        if is_administrator(caller) or _is_member(caller.uid, caller.gids):
             return self._verdicts.setdefault(caller, "")
         return None
 
     def ask_polkit(self, caller: Caller, on_verdict: Callable[[str], None]) -> None:
         """`on_verdict` is called once, and later. A failure refuses, but is not kept."""
         verdicts = self._verdicts  # if a change overtakes the answer, it goes to the old table
-        is_settled = False
 
         def settle(reply: Any) -> None:
-            nonlocal is_settled
-            if is_settled:
+            if timeout.cancelled():  # the other of the reply and the time-out came first
                 return
-            is_settled = True
             timeout.cancel()
             if succeeded(reply) and reply.signature == "(bba{ss})":
-                verdict = "" if reply.body[0][0] else self._needs
+                verdict = "" if reply.body[0][0] else _NEEDS
                 if self._hears_of_changes:
                     verdicts[caller] = verdict
             else:
                 cause = (reply and reply.error_name) or "no answer"
-                verdict = f"{self._needs}, and polkit cannot say who is logged in ({cause})"
+                verdict = f"{_NEEDS}, and polkit cannot say who is logged in ({cause})"
             on_verdict(verdict)
 
         subject = ["system-bus-name", {"name": Variant("s", caller.name)}]
-        message = Message(
-            _POLKIT,
-            _AUTHORITY_PATH,
-            _AUTHORITY,
-            "CheckAuthorization",
-            signature="(sa{sv})sa{ss}us",
-            body=[subject, self._action, {}, 0, ""],  # 0: never prompt for a password
-        )
+        body: Any = "(sa{sv})sa{ss}us", subject, _ACTION, {}, 0, ""  # 0: no password prompt
+        message = method_call(_POLKIT, _AUTHORITY_PATH, _AUTHORITY, "CheckAuthorization", *body)
         timeout = asyncio.get_running_loop().call_later(_POLKIT_TIMEOUT_S, settle, None)
         self._connection.call_then(message, settle)

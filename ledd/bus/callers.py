@@ -4,20 +4,11 @@ from collections.abc import Callable
 from typing import Any
 
 from ..caller import Caller
-from ..names import DBUS, DBUS_PATH
-from .connection import Connection
-from .library import Message, MessageType
+from ..names import DBUS
+from .connection import Connection, bus_call, owner_rule
+from .library import MessageType
 
 _GONE = f"{DBUS}.Error.NameHasNoOwner"
-
-
-def bus_call(member: str, argument: str) -> Any:
-    return Message(DBUS, DBUS_PATH, DBUS, member, signature="s", body=[argument])
-
-
-def owner_rule(name: str) -> str:
-    # One rule for each caller: a rule for all names would wake us for every client of the bus.
-    return f"type='signal',sender='{DBUS}',member='NameOwnerChanged',arg0='{name}'"
 
 
 def succeeded(reply: Any) -> bool:
@@ -50,13 +41,13 @@ class Callers:
                 self._forget(name)
 
         # In this order, no moment of leaving can be missed.
-        self._connection.call_then(bus_call("AddMatch", owner_rule(name)), watched)
-        self._connection.call_then(bus_call("GetConnectionCredentials", name), identified)
+        self._connection.call_then(bus_call("AddMatch", "s", owner_rule(name)), watched)
+        self._connection.call_then(bus_call("GetConnectionCredentials", "s", name), identified)
 
     def _forget(self, name: str) -> None:
         caller = self.known.pop(name, None)
         if caller and caller.is_watched:
-            self._connection.call_then(bus_call("RemoveMatch", owner_rule(name)), lambda _: None)
+            self._connection.send(bus_call("RemoveMatch", "s", owner_rule(name)))
 
     def take_signal(self, message: Any) -> None:
         if message.sender != DBUS or message.member != "NameOwnerChanged":

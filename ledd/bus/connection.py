@@ -1,26 +1,28 @@
-"""A connection to the bus. The library connects, and encodes and decodes the messages."""
+"""A connection to the bus. The library finds the bus, and encodes and decodes the messages."""
 
 import asyncio
 import os
 import socket
 import struct
 from collections.abc import Callable, Sequence
-from functools import lru_cache
+from contextlib import ExitStack
+from functools import lru_cache, partial
 from typing import Any
 
-from ..callbacks import contained
+from ..callbacks import contained, resolver
 from ..log import log
 from ..names import DBUS, DBUS_PATH
 from .decoding import decode, header_only
-from .library import BusType, Message, MessageBus, MessageFlag, MessageType
+from .library import Message, MessageType, addresses, constants
 from .stream import Stream
 from .templates import Template, is_fixed
 
 # Far above the largest call within the limits. A larger one is refused without being decoded.
 MAX_CALL_BYTES = 128 * 1024
+
 _METHOD_CALL = 1
 _KNOWN_FLAGS = 0x03
-_NO_REPLY = MessageFlag.NO_REPLY_EXPECTED, MessageFlag.NO_REPLY_EXPECTED | MessageFlag.NO_AUTOSTART
+_NO_REPLY = constants.MessageFlag(1), constants.MessageFlag(3)
 _SERIAL, _SERIAL_OFFSET = struct.Struct("<I"), 8  # both libraries encode little-endian
 _CONNECT_TIMEOUT_S = 25
 _CACHED_REPLIES = 64
@@ -34,76 +36,87 @@ class BusError(Exception):
         self.name = name
 
 
+def method_call(to: str, path: str, interface: str, member: str, *body: Any) -> Any:
+    """`body` begins with its signature."""
+    signature, *values = body or [""]
+    return Message(to, path, interface, member, signature=signature, body=values)
+
+
+bus_call = partial(method_call, DBUS, DBUS_PATH, DBUS)
+
+
+def owner_rule(name: str) -> str:
+    # One rule for each name: a rule for all would wake us for every client of the bus.
+    return f"type='signal',sender='{DBUS}',member='NameOwnerChanged',arg0='{name}'"
+
+
+def _reply(to: str, signature: str, serial: int, *body: object, error: str | None = None) -> Any:
+    kind = MessageType.ERROR if error else MessageType.METHOD_RETURN
+    fields = {"message_type": kind, "error_name": error, "reply_serial": serial}
+    return Message(to, **fields, signature=signature, body=list(body))
+
+
 @lru_cache(_CACHED_REPLIES)
-def _reply_template(destination: str, signature: str) -> Template:
-    def build(reply_serial: int, *body: object) -> Any:
-        return Message(
-            destination,
-            message_type=MessageType.METHOD_RETURN,
-            reply_serial=reply_serial,
-            signature=signature,
-            body=list(body),
-        )
-
-    return Template("u" + signature, build)
+def _reply_template(to: str, signature: str) -> Template:
+    return Template("u" + signature, partial(_reply, to, signature))
 
 
-def _report_unless_bus_lost(loop: asyncio.AbstractEventLoop, context: dict[str, Any]) -> None:
-    """When the bus goes, both libraries leave its error in futures that nobody awaits."""
-    future, error = context.get("future"), context.get("exception")
-    if not future or isinstance(future, asyncio.Task) or not isinstance(error, OSError | EOFError):
-        loop.default_exception_handler(context)
-
-
-async def library_bus(*, session: bool, address: str | None = None, unix_fds: bool = False) -> Any:
-    """The library's own connection. Raises BusError."""
-    kind = BusType.SESSION if session else BusType.SYSTEM
-    asyncio.get_running_loop().set_exception_handler(_report_unless_bus_lost)
-    try:
-        async with asyncio.timeout(_CONNECT_TIMEOUT_S):
-            bus = await MessageBus(address, kind, negotiate_unix_fd=unix_fds).connect()
-            # After one more round trip the library holds no half-read greeting.
-            await bus.call(Message(DBUS, DBUS_PATH, DBUS, "GetId"))
-            return bus
-    except Exception as error:  # the libraries share no base class for their errors
-        reason = getattr(error, "strerror", None) or str(error) or "no answer"
-        text = f"cannot reach the {kind.name.lower()} bus: {reason}"
-        raise BusError(f"{DBUS}.Error.NoServer", text) from None
+async def _log_in(address: str) -> socket.socket:
+    """To the first of its sockets that takes us."""
+    problem = OSError("its address names no Unix socket")
+    for _, keys in addresses.parse_address(address):
+        if not (path := keys.get("path") or ("abstract" in keys and "\0" + keys["abstract"])):
+            continue
+        with ExitStack() as stack:
+            link = stack.enter_context(socket.socket(socket.AF_UNIX))
+            link.setblocking(False)
+            if error := link.connect_ex(path):
+                problem = OSError(os.strerror(error))
+                continue
+            # dbus-broker drops a connection that takes no descriptors, as credentials hold one.
+            user, answers = str(os.geteuid()).encode().hex(), b""
+            link.send(f"\0AUTH EXTERNAL {user}\r\nNEGOTIATE_UNIX_FD\r\n".encode())
+            while not answers.endswith(b"\nAGREE_UNIX_FD\r\n"):
+                more = await asyncio.get_running_loop().sock_recv(link, 256)
+                if not more or b"ERROR" in (answers := answers + more):
+                    raise OSError("it does not let this user in")
+            link.send(b"BEGIN\r\n")
+            stack.pop_all()
+        return link
+    raise problem
 
 
 class Connection:
     """Sends and takes whole messages. No message, however odd, costs the connection."""
 
-    def __init__(self, bus_socket: socket.socket, unique_name: str) -> None:
-        self.unique_name = unique_name
+    def __init__(self, link: socket.socket) -> None:
+        self.unique_name = ""
         self.on_call: Callable[[Any], None] = self._refuse_call
         self.on_signal: Callable[[Any], None] = lambda message: None
-        self.on_congestion: Callable[[bool], None] = lambda congested: None
-        self.stream = Stream(bus_socket, self._take, lambda state: self.on_congestion(state))
-        self.lost = self.stream.lost
+        self.stream = Stream(link, self._take)
+        self.lost, self.close = self.stream.lost, self.stream.close
         self.lost.add_done_callback(self._abandon_calls)
         self._loop = asyncio.get_running_loop()
-        self._serial = 100  # the library used the first few
+        self._serial = 0
         self._replies: dict[int, Callable[[Any], None]] = {}
         self._last_answered = ""
 
     @classmethod
     async def open(cls, *, session: bool, address: str | None = None) -> "Connection":
         """Raises BusError."""
-        # dbus-broker puts a descriptor into a caller's credentials, and drops a connection that
-        # takes none. The stream never asks for them, so the kernel closes them.
-        bus = await library_bus(session=session, address=address, unix_fds=True)
-        loop = asyncio.get_running_loop()
-        loop.remove_reader(bus._fd)
-        loop.remove_writer(bus._fd)
-        bus_socket = socket.socket(fileno=os.dup(bus._fd))
-        bus_socket.setblocking(False)
-        bus._stream.close()
-        bus._sock.close()
-        return cls(bus_socket, bus.unique_name)
-
-    def close(self) -> None:
-        self.stream.close()
+        kind = constants.BusType.SESSION if session else constants.BusType.SYSTEM
+        try:
+            with ExitStack() as stack:
+                async with asyncio.timeout(_CONNECT_TIMEOUT_S):
+                    connection = cls(await _log_in(address or addresses.get_bus_address(kind)))
+                    stack.callback(connection.close)
+                    [connection.unique_name] = await connection.call_bus("Hello")
+                stack.pop_all()
+        except Exception as error:  # the libraries share no base class for their errors
+            reason = getattr(error, "strerror", None) or str(error) or "no answer"
+            text = f"cannot reach the {kind.name.lower()} bus: {reason}"
+            raise BusError(f"{DBUS}.Error.NoServer", text) from None
+        return connection
 
     def _abandon_calls(self, lost: object) -> None:
         while self._replies:
@@ -125,8 +138,9 @@ class Connection:
         elif message.message_type is MessageType.SIGNAL:
             contained(self.on_signal, message)
         elif on_reply := self._replies.pop(message.reply_serial, None):
+            if message.signature == "h" and self.stream.fds:  # the caller's to close
+                message.body = [self.stream.fds.pop()]
             contained(on_reply, message)
-        return None
 
     def _refuse_undecoded(self, frame: bytearray, header_bytes: int, name: str, text: str) -> None:
         try:
@@ -150,15 +164,15 @@ class Connection:
         if call.flags in _NO_REPLY:
             return
         # A caller's first call may well be its last, and a template costs more than one message.
-        if call.sender == self._last_answered and is_fixed(signature):
+        if call.sender == self._last_answered and (not signature or is_fixed(signature)):
             self.send_encoded(_reply_template(call.sender, signature).fill((call.serial, *body)))
         else:
-            self.send(Message.new_method_return(call, signature, list(body)))
+            self.send(_reply(call.sender, signature, call.serial, *body))
         self._last_answered = call.sender
 
     def reply_error(self, call: Any, name: str, text: str) -> None:
         if call.flags not in _NO_REPLY:
-            self.send(Message.new_error(call, name, text))
+            self.send(_reply(call.sender, "s", call.serial, text, error=name))
 
     def emit(self, path: str, interface: str, member: str, signature: str, *body: object) -> None:
         self.send(Message.new_signal(path, interface, member, signature, list(body)))
@@ -171,27 +185,21 @@ class Connection:
         else:
             self._replies[self._serial] = on_reply
 
-    async def call(
-        self,
-        destination: str,
-        path: str,
-        interface: str | None,
-        member: str,
-        signature: str = "",
-        *body: object,
-    ) -> list[Any]:
-        """The reply's body. Raises BusError."""
+    async def call(self, *call: Any) -> list[Any]:
+        """Takes what `method_call` does, and returns the reply's body. Raises BusError."""
         future: asyncio.Future[Any] = self._loop.create_future()
-        message = Message(
-            destination, path, interface, member, signature=signature, body=list(body)
-        )
-        self.call_then(message, lambda reply: None if future.done() else future.set_result(reply))
-        reply = await future
-        if reply is None:
+        self.call_then(method_call(*call), resolver(future))
+        if (reply := await future) is None:
             raise BusError(f"{DBUS}.Error.Disconnected", "the connection to the bus was lost")
         if reply.message_type is MessageType.ERROR:
             raise BusError(reply.error_name, str(reply.body[0]) if reply.body else reply.error_name)
         return list(reply.body)
 
-    async def call_bus(self, member: str, signature: str = "", *body: object) -> list[Any]:
-        return await self.call(DBUS, DBUS_PATH, DBUS, member, signature, *body)
+    async def call_bus(self, member: str, *body: object) -> list[Any]:
+        return await self.call(DBUS, DBUS_PATH, DBUS, member, *body)
+
+    async def follow(self, name: str, rules: Sequence[str], take: Callable[[Any], None]) -> None:
+        """Listens to the signals of this service that match a rule, and to its coming and going."""
+        self.on_signal = take
+        for rule in *(f"type='signal',sender='{name}',{rule}" for rule in rules), owner_rule(name):
+            await self.call_bus("AddMatch", "s", rule)

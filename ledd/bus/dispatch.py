@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 from ..callbacks import Done, Timer
 from ..caller import ANONYMOUS, Caller
@@ -20,33 +20,27 @@ from .tree import Node, ObjectTree
 _MAX_UNANSWERED = 256
 _THROTTLE_S = 0.01
 
+Gate = Access | BusAccess | None  # with None, anyone may make any call that is not root's
+
+
+class Hooks(NamedTuple):
+    new_call: Callable[[Caller, Done], object]  # makes each method's and setter's first argument
+    before_call: Callable[[str], None]  # gets its path
+    on_left: Callable[[Caller], None]
+
 
 class Dispatcher:
     """Runs one caller's calls in their order, and turns each CallError into an error reply."""
 
-    def __init__(
-        self,
-        connection: Connection,
-        objects: ObjectTree,
-        new_call: Callable[[Caller, Done], object],
-        on_left: Callable[[Caller], None],
-        access: Access | BusAccess | None,
-        before_call: Callable[[str], None],
-    ) -> None:
-        """`new_call` makes the first argument of each method and setter. With no `access`, whoever
-        reaches the bus may make any call that is not root's. `before_call` gets its path."""
-        self._before_call = before_call
-        self._connection = connection
-        self._new_call = new_call
-        self._objects = objects
-        self._callers = Callers(connection, on_left)
-        self._access = access
+    def __init__(self, bus: Connection, objects: ObjectTree, access: Gate, hooks: Hooks) -> None:
+        self._connection, self._objects, self._access = bus, objects, access
+        self._new_call, self._before_call, on_left = hooks
+        self._callers = Callers(bus, on_left)
         # While the bus or polkit is asked about a caller, its calls wait, and keep their order.
         self._waiting: dict[str, list[Any]] = {}
         self._unanswered = 0
         self._throttle = Timer(self._end_throttle)
-        connection.on_call = self._take_call
-        connection.on_signal = self._take_signal
+        bus.on_call, bus.on_signal = self._take_call, self._take_signal
 
     def _take_signal(self, message: Any) -> None:
         self._callers.take_signal(message)
@@ -111,11 +105,8 @@ class Dispatcher:
         if not node and not self._objects.children(path) and member not in standard.PEER.methods:
             raise UnknownObject(f"there is no such object{near_miss(path, self._objects.by_path)}")
         searched = []
-        tables = (
-            (None, standard.standard_interfaces(self._objects, path)),
-            (node, node.interfaces if node else {}),
-        )
-        for owner, interfaces in tables:
+        shared = standard.standard_interfaces(self._objects, path)
+        for owner, interfaces in (None, shared), (node, node.interfaces if node else {}):
             for name, interface in interfaces.items():
                 if wanted and name != wanted:
                     continue
@@ -131,12 +122,8 @@ class Dispatcher:
         raise UnknownMethod(f"there is no method {quoted(member)}{near_miss(member, known)}")
 
     def _set(self, message: Any) -> None:
-        interface, name, variant = message.body
-        node, spec = standard.find_property(self._objects, message.path, interface, name)
-        standard.check_settable(name, spec, variant)
-        assert spec.set
-        done = partial(self._answer, message, "", [])
-        spec.set(self._new_call(ANONYMOUS, done), node.target, variant.value)
+        call = self._new_call(ANONYMOUS, partial(self._answer, message, "", []))
+        standard.SET.run(self._objects, message.path, *message.body, call)
 
     def _may_run(self, message: Any, method: Method, caller: Caller, refusal: str | None) -> bool:
         """False while polkit is being asked. Raises if the caller may not."""

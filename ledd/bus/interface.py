@@ -29,13 +29,18 @@ class Method(NamedTuple):
         return "".join(self.result.values())
 
 
-class Interface(NamedTuple):
+class Interface:
     """One table, from which come both the dispatch and the introspection XML."""
 
-    name: str
-    properties: Mapping[str, Property] = {}
-    methods: Mapping[str, Method] = {}
-    signals: Mapping[str, Mapping[str, str]] = {}
+    def __init__(
+        self,
+        name: str,
+        properties: Mapping[str, Property] = {},
+        methods: Mapping[str, Method] = {},
+        signals: Mapping[str, Mapping[str, str]] = {},
+    ) -> None:
+        self.name, self.properties, self.methods, self.signals = name, properties, methods, signals
+        self.signalled = [(n, p.get) for n, p in properties.items() if p.changes == SIGNALLED]
 
 
 def _arguments_xml(arguments: Mapping[str, str], direction: str = "") -> str:

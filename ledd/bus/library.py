@@ -4,7 +4,6 @@ LEDD_DBUS_LIBRARY names one of them instead."""
 
 import os
 import re
-import typing
 from importlib import import_module
 from importlib.util import find_spec
 from typing import Any
@@ -29,15 +28,14 @@ if _wanted == "dbus-fast" and not _has_usable_dbus_fast():
     raise SystemExit(f"LEDD_DBUS_LIBRARY names dbus-fast, but ledd needs its version {_FAST_MAJOR}")
 NAME = "dbus-fast" if _wanted == "dbus-fast" else "dbus-next"
 
-# dbus-next imports this name, which Python 3.15 no longer has.
-vars(typing).setdefault("no_type_check_decorator", lambda decorator: decorator)
 
-_package = NAME.replace("-", "_")
-_top: Any = import_module(_package)
-BusType: Any = _top.BusType
-Message: Any = _top.Message
-MessageFlag: Any = _top.MessageFlag
-MessageType: Any = _top.MessageType
-Variant: Any = _top.Variant
-MessageBus: Any = import_module(f"{_package}.aio").MessageBus
-Unmarshaller: Any = import_module(f"{_package}._private.unmarshaller").Unmarshaller
+def _module(name: str) -> Any:
+    return import_module(f"{NAME.replace('-', '_')}.{name}")
+
+
+_module("errors")  # first, as it and `message` import each other
+Message: Any = _module("message").Message
+Variant: Any = _module("signature").Variant
+Unmarshaller: Any = _module("_private.unmarshaller").Unmarshaller
+constants, addresses = _module("constants"), _module("_private.address")
+MessageType: Any = constants.MessageType

@@ -37,9 +37,7 @@ def _interfaces(objects: ObjectTree, path: str, name: str) -> tuple[Node, list[I
     raise UnknownInterface(f"this object has no interface {quoted(name)}")
 
 
-def find_property(
-    objects: ObjectTree, path: str, interface: str, name: str
-) -> tuple[Node, Property]:
+def _property(objects: ObjectTree, path: str, interface: str, name: str) -> tuple[Node, Property]:
     node, candidates = _interfaces(objects, path, interface)
     for candidate in candidates:
         if spec := candidate.properties.get(name):
@@ -48,15 +46,17 @@ def find_property(
     raise UnknownProperty(f"there is no property {quoted(name)}{near_miss(name, known)}")
 
 
-def check_settable(name: str, spec: Property, variant: Any) -> None:
+def _set(objects: ObjectTree, path: str, interface: str, name: str, value: Any, call: Any) -> None:
+    node, spec = _property(objects, path, interface, name)
     if not spec.set:
         raise PropertyReadOnly(f"{name} is read-only")
-    if variant.signature != spec.signature:
-        raise InvalidArgs(f"{name} has type {spec.signature}, not {quoted(variant.signature)}")
+    if value.signature != spec.signature:
+        raise InvalidArgs(f"{name} has type {spec.signature}, not {quoted(value.signature)}")
+    spec.set(call, node.target, value.value)
 
 
 def _get(objects: ObjectTree, path: str, interface: str, name: str) -> Any:
-    node, spec = find_property(objects, path, interface, name)
+    node, spec = _property(objects, path, interface, name)
     return Variant(spec.signature, spec.get(node.target))
 
 
@@ -66,10 +66,9 @@ def _get_all(objects: ObjectTree, path: str, interface: str) -> dict[str, Any]:
 
 
 def _introspect(objects: ObjectTree, path: str) -> str:
-    own = node.interfaces.values() if (node := objects.by_path.get(path)) else ()
-    return introspection_xml(
-        [*standard_interfaces(objects, path).values(), *own], objects.children(path)
-    )
+    own = _interfaces(objects, path, "")[1]
+    standard = standard_interfaces(objects, path).values()
+    return introspection_xml([*standard, *own], objects.children(path))
 
 
 def _machine_id(objects: ObjectTree, path: str) -> str:
@@ -80,46 +79,34 @@ def _machine_id(objects: ObjectTree, path: str) -> str:
         raise UnknownMethod("this machine has no ID") from None
 
 
-# But for Set, which the dispatcher runs, these answer at once from the tree and a path.
+# These answer at once from the tree and a path, but for Set, which also gets a call to answer.
 _PROPERTY = {"interface": "s", "property": "s"}
-SET = Method({**_PROPERTY, "value": "v"}, {}, find_property)
+SET = Method({**_PROPERTY, "value": "v"}, {}, _set)
 # The specification has this one answer on any path, whether or not an object is there.
-PEER = Interface(
-    f"{names.DBUS}.Peer",
+_PING, _GET_ID = Method({}, {}, lambda objects, path: None), Method({}, {"id": "s"}, _machine_id)
+PEER = Interface(f"{names.DBUS}.Peer", methods={"Ping": _PING, "GetMachineId": _GET_ID})
+_PROPERTIES = Interface(
+    names.PROPERTIES,
     methods={
-        "Ping": Method({}, {}, lambda objects, path: None),
-        "GetMachineId": Method({}, {"id": "s"}, _machine_id),
+        "Get": Method(_PROPERTY, {"value": "v"}, _get),
+        "GetAll": Method({"interface": "s"}, {"values": "a{sv}"}, _get_all),
+        "Set": SET,
     },
+    signals={"PropertiesChanged": {"interface": "s", "changed": "a{sv}", "invalidated": "as"}},
 )
-_EVERYWHERE = (
-    Interface(
-        names.PROPERTIES,
-        methods={
-            "Get": Method(_PROPERTY, {"value": "v"}, _get),
-            "GetAll": Method({"interface": "s"}, {"values": "a{sv}"}, _get_all),
-            "Set": SET,
-        },
-        signals={"PropertiesChanged": {"interface": "s", "changed": "a{sv}", "invalidated": "as"}},
-    ),
-    Interface(
-        f"{names.DBUS}.Introspectable",
-        methods={"Introspect": Method({}, {"xml": "s"}, _introspect)},
-    ),
-    PEER,
+_INTROSPECTABLE = Interface(
+    f"{names.DBUS}.Introspectable", methods={"Introspect": Method({}, {"xml": "s"}, _introspect)}
 )
+_MANAGED = Method({}, {"objects": "a{oa{sa{sv}}}"}, lambda objects, path: objects.managed())
 _OBJECT_MANAGER = Interface(
     names.OBJECT_MANAGER,
-    methods={
-        "GetManagedObjects": Method(
-            {}, {"objects": "a{oa{sa{sv}}}"}, lambda objects, path: objects.managed()
-        )
-    },
+    methods={"GetManagedObjects": _MANAGED},
     signals={
         "InterfacesAdded": {"path": "o", "interfaces": "a{sa{sv}}"},
         "InterfacesRemoved": {"path": "o", "interfaces": "as"},
     },
 )
-_ON_OBJECTS = {interface.name: interface for interface in _EVERYWHERE}
+_ON_OBJECTS = {interface.name: interface for interface in (_PROPERTIES, _INTROSPECTABLE, PEER)}
 _ON_ROOT = {**_ON_OBJECTS, _OBJECT_MANAGER.name: _OBJECT_MANAGER}
 
 

@@ -4,6 +4,7 @@ It is ours because both libraries drop the connection when the socket is full or
 upsets them, and dbus-next reads without end while messages keep coming."""
 
 import asyncio
+import os
 import socket
 import struct
 from collections.abc import Callable
@@ -17,16 +18,13 @@ _LENGTHS = {ord("l"): struct.Struct("<4xI4xI"), ord("B"): struct.Struct(">4xI4xI
 class Stream:
     """The socket, which is read only while nobody has a reason to pause it."""
 
-    def __init__(
-        self,
-        bus_socket: socket.socket,
-        on_message: Callable[[bytearray, int], None],
-        on_congestion: Callable[[bool], None],
-    ) -> None:
+    def __init__(self, link: socket.socket, on_message: Callable[[bytearray, int], None]) -> None:
         """`on_message` gets each message's bytes, and how many of them are its header."""
-        self._socket = bus_socket
+        self._socket = link
         self._on_message = on_message
-        self._on_congestion = on_congestion
+        self.on_congestion: Callable[[bool], None] = lambda is_congested: None
+        self.takes_fds = False  # or else the kernel closes them
+        self.fds: list[int] = []  # of the message that is being taken, and closed after it
         self._loop = asyncio.get_running_loop()
         self.lost: asyncio.Future[None] = self._loop.create_future()
         self.is_congested = False
@@ -35,7 +33,7 @@ class Stream:
         self._pauses: set[str] = set()
         self._is_writing = False  # the socket is full, and the event loop watches it
         self._will_write = False
-        self._loop.add_reader(bus_socket, self._read)
+        self._loop.add_reader(link, self._read)
 
     def close(self) -> None:
         if not self.lost.done():
@@ -55,15 +53,21 @@ class Stream:
             self._loop.call_soon(self._take_messages)
 
     def _read(self) -> None:
+        data, fds = b"", None
         try:
-            data = self._socket.recv(_READ_BYTES)
-        except BlockingIOError:
-            return
-        except OSError:
-            data = b""
+            if self.takes_fds:
+                data, fds, *_ = socket.recv_fds(self._socket, _READ_BYTES, 1)
+            else:
+                data = self._socket.recv(_READ_BYTES)
+        except OSError as error:
+            if isinstance(error, BlockingIOError):
+                return
         if not data:
-            self.close()
-            return
+            return self.close()
+        if fds:  # they belong to the last message, since a read ends where descriptors come
+            self._incoming += data[:-1]
+            self._take_messages()
+            data, self.fds = data[-1:], self.fds + fds
         self._incoming += data
         self._take_messages()
 
@@ -78,6 +82,8 @@ class Stream:
             frame = incoming[:size]
             del incoming[:size]
             self._on_message(frame, header_bytes)
+            while self.fds:
+                os.close(self.fds.pop())
 
     def send(self, frame: bytearray) -> None:
         if self.lost.done():
@@ -86,7 +92,7 @@ class Stream:
         if self._is_writing:
             if len(self._outgoing) > _CONGESTED_BYTES and not self.is_congested:
                 self.is_congested = True
-                self._on_congestion(True)
+                self.on_congestion(True)
         elif not self._will_write:
             # One system call for all that this turn of the event loop sends.
             self._will_write = True
@@ -110,8 +116,7 @@ class Stream:
         except BlockingIOError:
             pass
         except OSError:
-            self.close()
-            return
+            return self.close()
         if self._outgoing and not self._is_writing:
             self._loop.add_writer(self._socket, self.write)
         elif self._is_writing and not self._outgoing:
@@ -119,4 +124,4 @@ class Stream:
         self._is_writing = bool(self._outgoing)
         if self.is_congested and not self._outgoing:
             self.is_congested = False
-            self._on_congestion(False)
+            self.on_congestion(False)

@@ -3,7 +3,7 @@
 Encoding was the largest cost of a set, with either library."""
 
 import struct
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable
 from typing import Any
 
 # For each type of fixed size: its format, and two values that differ in their first byte alone.
@@ -28,8 +28,8 @@ class Template:
             offset = next(n for n, byte in enumerate(probe) if byte != self._bytes[n])
             self._slots.append((struct.Struct(layout).pack_into, offset))
 
-    def fill(self, values: Sequence[object]) -> bytearray:
+    def fill(self, values: Iterable[object]) -> bytearray:
         frame = bytearray(self._bytes)
-        for (pack_into, offset), value in zip(self._slots, values, strict=True):
+        for (pack_into, offset), value in zip(self._slots, values):  # noqa: B905 (slow)
             pack_into(frame, offset, value)
         return frame

@@ -1,12 +1,13 @@
 """The tree of objects, and the signals that keep clients' copies of it true."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
+from functools import cache, partial
 from typing import Any
 
 from .. import names
 from .connection import Connection
-from .interface import SIGNALLED, Interface, Method
+from .interface import Interface, Method
 from .library import Message, Variant
 from .templates import Template, is_fixed
 
@@ -14,17 +15,14 @@ from .templates import Template, is_fixed
 class Node:
     """An object on the bus, and the target behind it. It remembers what it last signalled."""
 
-    def __init__(self, path: str, target: object, interfaces: Iterable[Interface]) -> None:
+    def __init__(self, path: str, target: object, interfaces: Sequence[Interface]) -> None:
         self.path = path
         self.target = target
         self.interfaces = {interface.name: interface for interface in interfaces}
-        self._signalled = [
-            (i, [(name, p.get) for name, p in i.properties.items() if p.changes == SIGNALLED])
-            for i in self.interfaces.values()
-        ]
+        self._signalled = [(i.name, i.signalled) for i in interfaces]
         self.routes: dict[object, tuple[Node | None, Method]] = {}  # of the calls that it has had
         self._announced: dict[str, object] = defaultdict(object)
-        self._templates: dict[tuple[str, ...], Template | None] = {}
+        self.template = cache(self._new_template)
         self.take_changes()
 
     def values(self, interface: Interface) -> dict[str, Any]:
@@ -34,7 +32,7 @@ class Node:
     def all_values(self) -> dict[str, dict[str, Any]]:
         return {name: self.values(interface) for name, interface in self.interfaces.items()}
 
-    def take_changes(self) -> list[tuple[Interface, dict[str, object]]]:
+    def take_changes(self) -> list[tuple[str, dict[str, object]]]:
         """The signalled properties that differ from when this was last asked."""
         announced, target, changes = self._announced, self.target, []
         for interface, properties in self._signalled:
@@ -46,23 +44,17 @@ class Node:
                 changes.append((interface, changed))
         return changes
 
-    def signal(self, interface: Interface, changed: Mapping[str, object]) -> Any:
-        values = {n: Variant(interface.properties[n].signature, v) for n, v in changed.items()}
-        body = [interface.name, values, []]
-        return Message.new_signal(
-            self.path, names.PROPERTIES, "PropertiesChanged", "sa{sv}as", body
-        )
+    def signal(self, interface: str, changed: Iterable[str], *values: object) -> Any:
+        specs = self.interfaces[interface].properties
+        variants = {n: Variant(specs[n].signature, v) for n, v in zip(changed, values, strict=True)}
+        where = self.path, names.PROPERTIES, "PropertiesChanged"
+        return Message.new_signal(*where, "sa{sv}as", [interface, variants, []])
 
-    def template(self, interface: Interface, changed: tuple[str, ...]) -> Template | None:
+    def _new_template(self, interface: str, *changed: str) -> Template | None:
         """For the signal of these properties, if all of them are numbers."""
-        if changed not in self._templates:
-            signature = "".join(interface.properties[name].signature for name in changed)
-
-            def build(*values: object) -> Any:
-                return self.signal(interface, dict(zip(changed, values, strict=True)))
-
-            self._templates[changed] = Template(signature, build) if is_fixed(signature) else None
-        return self._templates[changed]
+        kinds = "".join(self.interfaces[interface].properties[name].signature for name in changed)
+        build = partial(self.signal, interface, changed)
+        return Template(kinds, build) if is_fixed(kinds) else None
 
 
 class ObjectTree:
@@ -74,7 +66,7 @@ class ObjectTree:
         self.by_path = {root.path: root}
         self._by_target: dict[object, Node] = {}
         self._owed: dict[object, None] = {}  # targets whose signals wait for a slow reader
-        connection.on_congestion = self._follow_congestion
+        connection.stream.on_congestion = self._follow_congestion
 
     def replace(self, wanted: Iterable[tuple[str, object, Sequence[Interface]]]) -> None:
         """Takes (path, target, interfaces). The first objects are not signalled."""
@@ -112,10 +104,10 @@ class ObjectTree:
             self._owed[target] = None
         elif node := self._by_target.get(target):
             for interface, changed in node.take_changes():
-                if template := node.template(interface, tuple(changed)):
-                    self._connection.send_encoded(template.fill(tuple(changed.values())))
+                if template := node.template(interface, *changed):
+                    self._connection.send_encoded(template.fill(changed.values()))
                 else:
-                    self._connection.send(node.signal(interface, changed))
+                    self._connection.send(node.signal(interface, changed, *changed.values()))
 
     def _follow_congestion(self, congested: bool) -> None:
         # Calls are what makes the queue grow.

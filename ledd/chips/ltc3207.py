@@ -2,22 +2,8 @@
 
 from collections.abc import Mapping
 
-from . import ltc
-from .parts import (
-    Driver,
-    Field,
-    Flash,
-    Model,
-    Output,
-    Setting,
-    Value,
-    Wiring,
-    assigned,
-    blank,
-    choices,
-    chosen,
-    linear,
-)
+from . import ltc, parts
+from .parts import Driver, Field, Flash, Model, Output, Setting, Value, Wiring, choices, linear
 
 _OUTPUT_COUNT = 12
 REGISTERS = {
@@ -41,15 +27,10 @@ FIELDS = (
     RAMP_TIME := Field("Gradation", 0x0F, 4, 2),
     ENU_9_TO_12 := Field("ENU9-12", 0x0F, 0, 4),
 )
+_ABOUT_ENU = "LEDs that follow ENU ramp on its edges in this time"
 _SETTINGS = (
     *ltc.settings("1x", "1.5x", "2x"),
-    Setting(
-        "enu_ramp_ms",
-        0,
-        "LEDs that follow ENU ramp on its edges in this time",
-        choices(0, *ltc.RAMP_TIMES_MS),
-        field=RAMP_TIME,
-    ),
+    Setting("enu_ramp_ms", 0, _ABOUT_ENU, choices(0, *ltc.RAMP_TIMES_MS), field=RAMP_TIME),
 )
 _CAMERA = linear(15, 425.0)
 
@@ -59,19 +40,16 @@ def _driver(values: Mapping[str, Value], wiring: Wiring) -> Driver:
     enu = {ENU_1_TO_8: followers & 0xFF, ENU_9_TO_12: followers >> 8}
     timers = ltc.timers(BLINK_RATE, RAMP_TIME, UP, max_periods_ms=(450, 900, 1800))
     pin_ramps = bool(values["enu_ramp_ms"])
-    image = assigned(blank(REGISTERS), chosen(_SETTINGS, values) | enu)
+    image = parts.image(REGISTERS, parts.chosen(_SETTINGS, values) | enu)
     if pin_ramps:
         timers = timers._replace(ramp_times=())
         # Also while they are dark, or each blink would pass the counter from ENU to UP and back.
         image |= {int(name): ltc.RAMP_BITS for name in wiring.follows_enu - wiring.gpo}
+    outputs = ltc.universal_outputs(_OUTPUT_COUNT, linear(63, 27.5), has_enu=True)
+    outputs["cam"] = Output(len(outputs), CAM_LOW, _CAMERA, 300, mirror_field=CAM_HIGH)
     return Driver(
         image=image,
-        outputs={
-            **ltc.universal_outputs(_OUTPUT_COUNT, linear(63, 27.5), has_enu=True),
-            "cam": Output(
-                _OUTPUT_COUNT, CAM_LOW, _CAMERA, continuous_ma=300, mirror_field=CAM_HIGH
-            ),
-        },
+        outputs=outputs,
         continuous_ma=350,
         pulsed_ma=600,
         shutdown={FORCE_1P5X: 0, FORCE_2X: 0},

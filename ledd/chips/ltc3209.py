@@ -3,22 +3,8 @@
 from collections.abc import Mapping
 from functools import partial
 
-from . import ltc
-from .parts import (
-    Driver,
-    Field,
-    Flash,
-    Model,
-    Output,
-    Setting,
-    Value,
-    Wiring,
-    assigned,
-    blank,
-    choices,
-    chosen,
-    linear,
-)
+from . import ltc, parts
+from .parts import Driver, Field, Flash, Model, Output, Setting, Value, Wiring, choices, linear
 
 # The chip has no sub-addresses: these are places in its frame.
 REGISTERS = {0: "REGA", 1: "REGB", 2: "REGC"}
@@ -42,19 +28,15 @@ _REFERENCE_VOLTS = 1.23
 _CONTINUOUS_MA = 300
 
 
-def _driver(
-    main_leds: int, camera_leds: int, values: Mapping[str, Value], wiring: Wiring
-) -> Driver:
+def _driver(main_leds: int, cam_leds: int, values: Mapping[str, Value], wiring: Wiring) -> Driver:
     reference_ma = _REFERENCE_VOLTS / float(values["rref_kohm"])
-    camera = linear(15, reference_ma * 7900 / camera_leds)
+    camera, camera_ma = linear(15, reference_ma * 7900 / cam_leds), _CONTINUOUS_MA / cam_leds
     pump = ltc.pump(values, FORCE_1P5X, FORCE_2X, has_1x=False)
     return Driver(
-        image=assigned(blank(REGISTERS), chosen(_SETTINGS, values)),
+        image=parts.image(REGISTERS, parts.chosen(_SETTINGS, values)),
         outputs={
             "main": Output(0, MAIN, linear(255, reference_ma * 550), 31, main_leds),
-            "cam": Output(
-                1, CAM_LOW, camera, _CONTINUOUS_MA / camera_leds, camera_leds, mirror_field=CAM_HIGH
-            ),
+            "cam": Output(1, CAM_LOW, camera, camera_ma, cam_leds, mirror_field=CAM_HIGH),
             "aux": Output(2, AUX, linear(3, reference_ma * 272), 30, gpo_bits=0),
         },
         continuous_ma=_CONTINUOUS_MA,

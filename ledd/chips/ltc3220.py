@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 from . import ltc
-from .parts import Driver, Field, Model, Pin, Value, Wiring, blank, linear
+from .parts import Driver, Field, Model, Pin, Value, Wiring, image, linear
 
 _OUTPUT_COUNT = 18
 REGISTERS = {0x00: "COMMAND", **ltc.universal_registers(_OUTPUT_COUNT), 0x13: "GRAD/BLINK"}
@@ -23,7 +23,7 @@ _DAC = linear(63, 20.0, code_1_ma=0.395)
 def _driver(values: Mapping[str, Value], wiring: Wiring) -> Driver:
     timers = ltc.timers(BLINK_RATE, RAMP_TIME, UP, max_periods_ms=(410, 820, 1640))
     return Driver(
-        image=blank(REGISTERS),
+        image=image(REGISTERS, {}),
         outputs=ltc.universal_outputs(_OUTPUT_COUNT, _DAC, has_enu=False),
         continuous_ma=360,
         pulsed_ma=360,

@@ -2,24 +2,8 @@
 
 from collections.abc import Mapping
 
-from .parts import (
-    USE_TIMERS,
-    Dac,
-    Driver,
-    Field,
-    Flash,
-    Model,
-    Output,
-    Pin,
-    Readback,
-    Setting,
-    Value,
-    Wiring,
-    assigned,
-    blank,
-    choices,
-    chosen,
-)
+from . import parts
+from .parts import Dac, Driver, Field, Flash, Output, Readback, Setting, Value, Wiring, choices
 
 REGISTERS = {
     0x00: "chip ID",
@@ -129,7 +113,7 @@ _SETTINGS = (
     _pick("on_over_temperature", OTP_SD, "recover", "when too hot", "latch-off", "recover"),
     _pick("on_over_current", OCP_SD, "recover", "at the current limit", "latch-off", "recover"),
     Setting("fault_poll_ms", 1000, "between reads of the faults, while lit", span=(10, 3_600_000)),
-    USE_TIMERS,
+    parts.USE_TIMERS,
 )
 
 
@@ -191,7 +175,7 @@ def _readback(image: Mapping[int, int], values: Mapping[str, Value]) -> Readback
 def _driver(values: Mapping[str, Value], wiring: Wiring) -> Driver:
     dac = _DACS[str(values["mapping"])]
     slope_ms = _slope_ms(values)
-    fields = chosen(_SETTINGS, values) | {
+    fields = parts.chosen(_SETTINGS, values) | {
         EN: 1,
         CHANNELS: sum(1 << int(name) - 1 for name in wiring.used),
         SLPEN: int(bool(slope_ms)),
@@ -200,7 +184,7 @@ def _driver(values: Mapping[str, Value], wiring: Wiring) -> Driver:
         FS_AUTOH: _threshold(dac, values["auto_1mhz_above_ma"]),
         FS_AUTOL: _threshold(dac, values["auto_500khz_above_ma"]),
     }
-    image = assigned(blank(_WRITE_ORDER), fields)
+    image = parts.image(_WRITE_ORDER, fields)
     strings = ("1", "2", "3")
     return Driver(
         image=image,
@@ -225,16 +209,6 @@ def _driver(values: Mapping[str, Value], wiring: Wiring) -> Driver:
     )
 
 
-_ENABLE = Pin("enable_gpio", "en", low_ms=3)  # it shuts down after 2.5 ms
-MODELS = (
-    Model(
-        "mp3313",
-        (0x36, 0x37),
-        REGISTERS,
-        FIELDS,
-        _SETTINGS,
-        _driver,
-        pin=_ENABLE,
-        conflicts=_conflicts,
-    ),
-)
+_ENABLE = parts.Pin("enable_gpio", "en", low_ms=3)  # it shuts down after 2.5 ms
+_PARTS = REGISTERS, FIELDS, _SETTINGS, _driver
+MODELS = (parts.Model("mp3313", (0x36, 0x37), *_PARTS, pin=_ENABLE, conflicts=_conflicts),)

@@ -40,8 +40,9 @@ def assigned(image: Mapping[int, int], assignments: Assignments) -> dict[int, in
     return result
 
 
-def blank(addresses: Iterable[int]) -> dict[int, int]:
-    return dict.fromkeys(addresses, 0)
+def image(addresses: Iterable[int], assignments: Assignments) -> dict[int, int]:
+    """These registers, at 0 but for these fields."""
+    return assigned(dict.fromkeys(addresses, 0), assignments)
 
 
 class Dac(NamedTuple):
@@ -151,9 +152,7 @@ class Flash(NamedTuple):
     timer_step_ms: int = 0
 
     def assignments(self, code: int, duration_ms: int, *, fires: bool) -> Assignments:
-        fields = {self.current_field: code}
-        if fires:
-            fields[self.fire_field] = 1
+        fields = {self.current_field: code} | ({self.fire_field: 1} if fires else {})
         if self.timer_field:
             fields[self.timer_field] = (duration_ms - 1) // self.timer_step_ms
         return fields
@@ -204,6 +203,10 @@ class Setting(NamedTuple):
     span: tuple[float, float] | None = None
     field: Field | None = None
 
+    @property
+    def usual(self) -> Value:
+        return next(iter(self.choices)) if self.default is None else self.default
+
 
 def choices(*values: Value) -> dict[Value, int]:
     return {value: code for code, value in enumerate(values)}
@@ -213,9 +216,7 @@ USE_TIMERS = Setting("use_timers", True, "false leaves all timing to ledd", choi
 
 
 def chosen(settings: Iterable[Setting], values: Mapping[str, Value]) -> dict[Field, int]:
-    return {
-        setting.field: setting.choices[values[setting.key]] for setting in settings if setting.field
-    }
+    return {s.field: s.choices[values[s.key]] for s in settings if s.field}
 
 
 class Wiring(NamedTuple):
@@ -248,11 +249,7 @@ class Model(NamedTuple):
     conflicts: Callable[[Mapping[str, Value]], Mapping[str, str]] | None = None  # key: why
 
     def usual_driver(self) -> Driver:
-        """With each setting at its default, or else its first choice."""
-        usual = {
-            s.key: next(iter(s.choices)) if s.default is None else s.default for s in self.settings
-        }
-        return self.driver(usual, Wiring())
+        return self.driver({setting.key: setting.usual for setting in self.settings}, Wiring())
 
     def decode(self, address: int, byte: int) -> dict[str, int]:
         return {field.name: field.read(byte) for field in self.fields if field.address == address}

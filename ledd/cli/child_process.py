@@ -12,6 +12,8 @@ from .signal_pipe import Readers, woken_by
 _FORWARDED = (signal.SIGTERM, signal.SIGHUP)
 _FROM_KEYBOARD = (signal.SIGINT, signal.SIGQUIT)  # the terminal sends these to the child too
 
+_Work = Callable[[Readers], bool] | None
+
 
 @contextmanager
 def _handled_by(handler: Callable[[int, object], None]) -> Iterator[None]:
@@ -34,16 +36,8 @@ def uninterrupted() -> Iterator[None]:
         signal.raise_signal(pending[0])
 
 
-def _not_started(program: str, error: OSError) -> CommandError:
-    failure = CommandError(f"cannot run {quoted(program)}: {error.strerror}")
-    failure.status = 127 if isinstance(error, FileNotFoundError) else 126
-    return failure
-
-
 def run_program(
-    words: Sequence[str],
-    environment: Mapping[str, str] | None = None,
-    meanwhile: Callable[[Readers], bool] = lambda readers: False,
+    words: Sequence[str], environment: Mapping[str, str] | None = None, meanwhile: _Work = None
 ) -> int:
     """Its exit status, or 128 + N if signal N ended it.
 
@@ -62,10 +56,12 @@ def run_program(
             # Our own descriptors close on exec; the caller's, such as make's job server, stay.
             child = subprocess.Popen(words, env=environment, close_fds=False)
         except OSError as error:
-            raise _not_started(words[0], error) from None
+            failure = CommandError(f"cannot run {quoted(words[0])}: {error.strerror}")
+            failure.status = 127 if isinstance(error, FileNotFoundError) else 126
+            raise failure from None
         for number in early:
             child.send_signal(number)
-        while child.poll() is None and meanwhile(readers):
+        while child.poll() is None and meanwhile and meanwhile(readers):
             pass
         status = child.wait()
     return status if status >= 0 else 128 - status

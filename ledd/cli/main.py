@@ -7,6 +7,7 @@ import signal
 import sys
 
 from .errors import CommandError
+from .output.tables import warn
 
 _SIGNAL_STATUS = 128
 
@@ -23,7 +24,7 @@ def _run(words: list[str]) -> int:
 
     arguments = parse(words)
     if arguments.hint:
-        _complain(arguments.hint)
+        warn(arguments.hint)
     handler = COMMANDS[arguments.name].load()
     gc.freeze()
     gc.enable()
@@ -37,13 +38,6 @@ def _run(words: list[str]) -> int:
 
 def _unwind(number: int, frame: object) -> None:
     raise SystemExit(_SIGNAL_STATUS + number)
-
-
-def _complain(text: str) -> None:
-    from .output.tables import warn
-
-    for line in text.split("\n"):
-        warn(line)
 
 
 def main() -> int:
@@ -60,7 +54,8 @@ def main() -> int:
         finally:
             sys.stdout.flush()
     except CommandError as error:
-        _complain(str(error))
+        for line in str(error).split("\n"):
+            warn(line)
         return error.status
     except KeyboardInterrupt:
         return _SIGNAL_STATUS + signal.SIGINT
@@ -69,5 +64,5 @@ def main() -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
         if isinstance(error, BrokenPipeError):
             return _SIGNAL_STATUS + signal.SIGPIPE
-        _complain(str(error))
+        warn(str(error))
         return CommandError.status

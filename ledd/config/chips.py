@@ -2,7 +2,7 @@
 
 from ..chips import MODELS
 from ..chips.parts import Model, Setting, Value, Wiring
-from .buses import adapter_identity, adapter_paths
+from .buses import adapter_paths
 from .model import MAX_DURATION_MS, ChipConfig
 from .section import InvalidError, Parser, Section, as_number, line_of_text, number, one_of, whole
 
@@ -38,11 +38,8 @@ def _refresh_ms(value: object) -> int:
 
 def _setting(section: Section, setting: Setting) -> Value:
     parse: Parser[Value] = number(*setting.span) if setting.span else one_of(setting.choices)
-    if setting.default is not None:
-        return section.get_or(setting.key, parse, setting.default)
-    # A stand-in lets the checks of the groups go on.
-    value = section.require(setting.key, parse)
-    return next(iter(setting.choices)) if value is None else value
+    value = (section.require if setting.default is None else section.get)(setting.key, parse)
+    return setting.usual if value is None else value  # so that the checks of the groups go on
 
 
 def _every_model_key() -> list[str]:
@@ -85,9 +82,9 @@ def read_chips(board: Section, *, simulated: bool) -> dict[str, ChipConfig | Non
         chip = chips[name] = _read_chip(name, section)
         if chip is None or not chip.bus:
             continue
-        if not simulated and len(paths := adapter_paths(chip.bus)) > 1:
+        if len(paths := [] if simulated else adapter_paths(chip.bus)) > 1:
             section.complain("bus", f"is ambiguous; use one of {', '.join(paths)}")
-        adapter = chip.bus if simulated else adapter_identity(chip.bus)
+        adapter = paths[0] if len(paths) == 1 else chip.bus  # the same for each way of naming it
         occupant = occupants.setdefault((adapter, chip.address), name)
         if occupant != name:
             taken = f"chips.{occupant} is already at address {chip.address:#04x} on this bus"

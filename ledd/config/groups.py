@@ -1,22 +1,12 @@
 """The board file's [groups]."""
 
 from ..chips.parts import ROUNDING_MA, Dac
+from . import model
 from .kernel_devices import check_kernel_names, read_kernel_devices
 from .kernel_lights import bridged_among, leds_of
 from .kernel_names import COLORS, FUNCTIONS
 from .levels import lux_curve, with_levels
-from .model import (
-    LUX_CURVE,
-    MAX_DURATION_MS,
-    PRIMARIES,
-    SENSOR_PROXY,
-    TORCHES,
-    ChipConfig,
-    FlashConfig,
-    GroupConfig,
-    KernelLightConfig,
-    Led,
-)
+from .model import PRIMARIES, ChipConfig, FlashConfig, GroupConfig, KernelLightConfig, Led
 from .outputs import OutputClaims
 from .section import InvalidError, Section, as_number, boolean, line_of_text, number, one_of, whole
 
@@ -26,7 +16,7 @@ _ONLY_ON_CHIPS = {
     "gpo": "has no such mode",
     "follow_enu": "has no ENU pin",
 }
-_SENSOR_FORMS = f'an IIO device\'s name or directory, or "{SENSOR_PROXY}"'
+_SENSOR_FORMS = f'an IIO device\'s name or directory, or "{model.SENSOR_PROXY}"'
 _GPO_MODES = ("current-limited", "strong-pull-down")
 _DEFAULT_FLASH_MS = 500
 # Datasheets round their full scales, mostly up: 28 mA for 27.84, but 13.75 for 13.77.
@@ -94,18 +84,8 @@ class _GroupReader:
             self._complain_once("max_ma", f"{problem} for {where}")
         lit_bits = chip.driver.enu_bits if self._follow_enu else output.lit_bits
         lit_bits = (output.gpo_bits or 0) if self._gpo else lit_bits
-        max_code = output.dac.code_within(limit_ma)
-        return Led(
-            chip.name,
-            name,
-            output,
-            limit_ma,
-            max_code,
-            primary,
-            balance,
-            lit_bits,
-            self._follow_enu,
-        )
+        limits, modes = (limit_ma, output.dac.code_within(limit_ma)), (lit_bits, self._follow_enu)
+        return Led(chip.name, name, output, *limits, primary, balance, *modes)
 
     def _leds(self, claims: OutputClaims) -> tuple[Led, ...]:
         section = self._section
@@ -132,22 +112,20 @@ class _GroupReader:
                 leds += leds_of(output, primary, balances)
             else:
                 self._chips[output[0].name] = output[0]
-                leds.append(
-                    self._led(*output, primary, 1 if primary is None else balances[primary])
-                )
-        self._check_kernel_lights(leds, given[0] if given else "leds")
+                balance = 1 if primary is None else balances[primary]
+                leds.append(self._led(*output, primary, balance))
+        if self._lights:
+            self._check_kernel_lights(leds, given[0] if given else "leds")
         return tuple(leds)
 
     def _check_kernel_lights(self, leds: list[Led], key: str) -> None:
-        if self._lights and self._chips:
-            self._section.complain(
-                key, "cannot join a kernel light and a chip's output in one group"
-            )
-        elif self._lights and key == "leds" and len({led.primary is None for led in leds}) > 1:
-            self._section.complain(key, "cannot join a multicolor LED and one of a single colour")
-        for chips_key, lacks in _ONLY_ON_CHIPS.items() if self._lights else ():
-            if chips_key in self._section:
-                self._section.complain(chips_key, f"needs a chip: a kernel light {lacks}")
+        complain = self._section.complain
+        if self._chips:
+            complain(key, "cannot join a kernel light and a chip's output in one group")
+        elif key == "leds" and len({led.primary is None for led in leds}) > 1:
+            complain(key, "cannot join a multicolor LED and one of a single colour")
+        for chips_key in filter(self._section.__contains__, _ONLY_ON_CHIPS):
+            complain(chips_key, f"needs a chip: a kernel light {_ONLY_ON_CHIPS[chips_key]}")
 
     def _usual_function(self) -> str:
         if any(light.shape.is_backlight for light in self._lights):
@@ -165,11 +143,8 @@ class _GroupReader:
                 section.complain(key, "needs flash_ma")
         if asked_ma is None or chip is None:
             return None
-        if (
-            not flash
-            or len(self._chips) > 1
-            or any(led.output_name not in flash.outputs for led in leds)
-        ):
+        outputs = {led.output_name for led in leds}
+        if not flash or len(self._chips) > 1 or not outputs <= set(flash.outputs):
             only = 'the "cam" output of one LTC3207 or LTC3209, or the strings of one MP3313'
             section.complain("flash_ma", f"needs a group of only {only}")
             return None
@@ -200,11 +175,13 @@ class _GroupReader:
             gpo=self._gpo,
             stay_lit=section.get_or("stay_lit", boolean, False),
             keep_at_shutdown=section.get_or("keep_at_shutdown", boolean, False),
-            restore=section.get_or("restore", boolean, not (self._lights or function in TORCHES)),
+            restore=section.get_or(
+                "restore", boolean, not (self._lights or function in model.TORCHES)
+            ),
             kernel_lights=tuple(self._lights),
             light_sensor=section.get_or("light_sensor", line_of_text(_SENSOR_FORMS), ""),
-            lux_curve=section.get_or("lux_curve", lux_curve, LUX_CURVE),
-            auto_off_ms=section.get_or("auto_off_ms", whole(0, MAX_DURATION_MS), 0),
+            lux_curve=section.get_or("lux_curve", lux_curve, model.LUX_CURVE),
+            auto_off_ms=section.get_or("auto_off_ms", whole(0, model.MAX_DURATION_MS), 0),
         )
         group = group._replace(kernel_devices=read_kernel_devices(section, group))
         if leds:
@@ -215,10 +192,8 @@ class _GroupReader:
 
 def read_groups(board: Section, claims: OutputClaims) -> dict[str, GroupConfig | None]:
     """Every group by name. One with no usable LED is None."""
-    groups: dict[str, GroupConfig | None] = {}
     sections = dict(board.children("groups"))
-    for name, section in sections.items():
-        groups[name] = _GroupReader(name, section).read(claims)
+    groups = {name: _GroupReader(name, section).read(claims) for name, section in sections.items()}
     check_kernel_names((sections[name], group) for name, group in groups.items() if group)
     bridged = [device.name for group in groups.values() if group for device in group.kernel_devices]
     for name, group in groups.items() if bridged else ():

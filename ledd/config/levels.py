@@ -7,16 +7,21 @@ from .section import InvalidError, Parser, Section, as_number, shown
 _MAX_POINTS = 64
 
 
+def _percent(value: object) -> float | None:
+    text = value.rstrip() if isinstance(value, str) else ""
+    found = as_number(text[:-1]) if text.endswith("%") else None
+    return found if found is not None and 0 <= found <= 100 else None
+
+
 def level(scale: Scale, *, is_guessed: bool = False) -> Parser[int]:
     """With `is_guessed`, no number is too high: the light has yet to say what its top is."""
 
     def parse(value: object) -> int:
-        in_percent = isinstance(value, str) and value.rstrip().endswith("%")
-        found = as_number(str(value).rstrip()[:-1] if in_percent else value)
-        if found is not None and in_percent and 0 <= found <= 100:
-            return scale.level_for_percent(found)
+        if (percent := _percent(value)) is not None:
+            return scale.level_for_percent(percent)
+        found = as_number(value)
         found = min(found, scale.max_level) if found and is_guessed else found
-        if found is None or in_percent or found != int(found) or not 0 <= found <= scale.max_level:
+        if found is None or found != int(found) or not 0 <= found <= scale.max_level:
             raise InvalidError(f'must be a level from 0 to {scale.max_level}, or "0%" to "100%"')
         return int(found)
 
@@ -30,9 +35,8 @@ def lux_curve(value: object) -> tuple[tuple[float, float], ...]:
     points: list[tuple[float, float]] = []
     for pair in value:
         lux, text = pair if isinstance(pair, list) and len(pair) == 2 else (None, "")
-        lux, text = as_number(lux), str(text).rstrip()
-        percent = as_number(text[:-1]) if text.endswith("%") else None
-        if lux is None or percent is None or lux < 0 or not 0 <= percent <= 100:
+        lux, percent = as_number(lux), _percent(text)
+        if lux is None or percent is None or lux < 0:
             raise InvalidError(f"has {shown(pair)}, but must have {form}")
         if points and lux + 1 <= (points[-1][0] + 1) * (1 + 1e-9):
             raise InvalidError(f"must rise in lux from pair to pair, and does not at {shown(pair)}")
@@ -41,10 +45,8 @@ def lux_curve(value: object) -> tuple[tuple[float, float], ...]:
 
 
 def _lowered(led: Led, scale: Scale, top: int) -> Led:
-    dac = led.output.dac
-    limit_ma = (
-        scale.milliamps(top) * led.limit_ma / scale.channels[scale.finest_channel].led.limit_ma
-    )
+    dac, finest = led.output.dac, scale.channels[scale.finest_channel].led
+    limit_ma = scale.milliamps(top) * led.limit_ma / finest.limit_ma
     code = min(max(dac.code_within(limit_ma), 1), led.max_code)
     return led._replace(limit_ma=max(limit_ma, dac.milliamps(code)), max_code=code)
 
@@ -58,6 +60,5 @@ def with_levels(section: Section, group: GroupConfig) -> GroupConfig:
     elif top and top < scale.max_level:
         group = group._replace(leds=tuple(_lowered(led, scale, top) for led in group.leds))
     parse = level(Scale(group), is_guessed=group.is_guessed)
-    return group._replace(
-        min_level=section.get_or("min", parse, 0), default=section.get("default", parse)
-    )
+    min_level, default = section.get_or("min", parse, 0), section.get("default", parse)
+    return group._replace(min_level=min_level, default=default)

@@ -1,14 +1,14 @@
 """Loads a whole board file."""
 
 import os
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 from ..chips.parts import ROUNDING_MA, Wiring
 from ..text import printable
 from .chips import read_chips
 from .groups import read_groups
 from .kernel_lights import LightClaims
-from .model import BoardConfig, ChipConfig, GroupConfig, KernelLightConfig, Led, Source
+from .model import BoardConfig, ChipConfig, KernelLightConfig, Led, Source
 from .outputs import OutputClaims
 from .patterns import read_patterns
 from .scale import Scale
@@ -45,21 +45,11 @@ def _wired(chip: ChipConfig, leds: Sequence[Led]) -> ChipConfig:
     return chip._replace(driver=chip.model.driver(chip.settings, wiring))
 
 
-def _defaults_over_budget(
-    chips: Mapping[str, ChipConfig], groups: Iterable[GroupConfig]
-) -> list[str]:
-    loads_ma = dict.fromkeys(chips, 0.0)
-    for group in groups:
-        if group.default and not group.kernel_lights:
-            scale = Scale(group)
-            for name in {led.chip for led in group.leds}:
-                loads_ma[name] += scale.load_ma(scale.codes(group.default), name)
-    return [
-        f"chips.{name}.budget_ma = {chips[name].budget_ma:.4g}: "
-        f"its groups' defaults draw {load_ma:.4g} mA; lower a default"
-        for name, load_ma in loads_ma.items()
-        if load_ma > chips[name].budget_ma + ROUNDING_MA
-    ]
+def _defaults_over_budget(chip: ChipConfig, scales: Iterable[Scale]) -> Iterator[str]:
+    load_ma = sum(x.load_ma(x.codes(x.config.default or 0), chip.name) for x in scales)
+    if load_ma > chip.budget_ma + ROUNDING_MA:
+        where = f"chips.{chip.name}.budget_ma = {chip.budget_ma:.4g}"
+        yield f"{where}: its groups' defaults draw {load_ma:.4g} mA; lower a default"
 
 
 def load_board(path: str, *, simulated: bool = False) -> BoardConfig:
@@ -82,19 +72,18 @@ def _read_board(source: Source, known: Mapping[str, KernelLightConfig]) -> Board
     board = Section(table, "", problems)
     board.require("version", _version)
     all_chips = read_chips(board, simulated=simulated)
-    all_groups = read_groups(
-        board, OutputClaims(all_chips, LightClaims(known, simulated=simulated))
-    )
+    lights = LightClaims(known, simulated=simulated)
+    all_groups = read_groups(board, OutputClaims(all_chips, lights))
     patterns = read_patterns(board, all_groups)
     board.refuse_unknown_keys()
     if not all_chips and "groups" not in board and not problems:
-        board.complain(
-            "chips", "a board needs at least one [chips.NAME], or a group of kernel lights"
-        )
+        needs = "a board needs at least one [chips.NAME], or a group of kernel lights"
+        board.complain("chips", needs)
 
     groups = {name: group for name, group in all_groups.items() if group}
     chips = {name: chip for name, chip in all_chips.items() if chip}
-    problems += _defaults_over_budget(chips, groups.values())
+    lit = [Scale(group) for group in groups.values() if group.default]
+    problems += [line for chip in chips.values() for line in _defaults_over_budget(chip, lit)]
     if problems:
         raise BoardError(path, problems, [chip for chip in chips.values() if chip.bus])
     config = BoardConfig(chips, groups, patterns, source)

@@ -36,6 +36,11 @@ class ChipConfig(NamedTuple):
     refresh_ms: int
     gpio: str | None
 
+    @property
+    def identity(self) -> tuple[int, str]:
+        """With its adapter, this tells whether two board files mean one chip."""
+        return self.address, self.model.name
+
 
 class KernelLightConfig(NamedTuple):
     """A light that the kernel owns. While it is not there, its shape is a guess."""

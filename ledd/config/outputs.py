@@ -67,21 +67,18 @@ class OutputClaims:
     ) -> Iterator[tuple[ChipConfig, str] | KernelLightConfig]:
         """The outputs under `key` that are free for this group."""
         for chip_name, outputs in section.get(key, _entries) or ():
-            if not outputs:
-                try:
+            try:
+                if not outputs:
                     yield self._lights.claim(chip_name, f"groups.{group}.{key}")
-                except InvalidError as problem:
-                    section.complain(key, str(problem))
-            elif chip_name not in self._chips:
-                hint = section.suggest(chip_name, self._chips) or _AS_DIRECTORY
-                section.complain(key, f"there is no chip {quoted(chip_name)} in [chips]{hint}")
-            elif chip := self._chips[chip_name]:
-                try:
+                elif chip_name not in self._chips:
+                    hint = section.suggest(chip_name, self._chips) or _AS_DIRECTORY
+                    raise InvalidError(f"there is no chip {quoted(chip_name)} in [chips]{hint}")
+                elif chip := self._chips[chip_name]:
                     for name in _expand(outputs, chip):
                         self._take(chip, name, f"groups.{group}.{key}")
                         yield chip, name
-                except InvalidError as problem:
-                    section.complain(key, str(problem))
+            except InvalidError as problem:
+                section.complain(key, str(problem))
 
     def _take(self, chip: ChipConfig, name: str, claimant: str) -> None:
         if owner := self._outputs.get((chip.name, name)):

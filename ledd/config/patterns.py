@@ -4,27 +4,17 @@ from collections.abc import Mapping
 from typing import Any
 
 from ..chips.parts import Value
+from . import model
 from .levels import level
-from .model import (
-    CURVES,
-    MAX_DURATION_MS,
-    MAX_PRIORITY,
-    MAX_REPEAT,
-    MAX_STEPS,
-    MIN_CYCLE_MS,
-    GroupConfig,
-    PatternConfig,
-    PatternPart,
-    Step,
-)
+from .model import MAX_DURATION_MS, MAX_STEPS, GroupConfig, PatternConfig, PatternPart, Step
 from .scale import Scale
 from .section import InvalidError, Parser, Section, boolean, color, one_of, shown, whole
 
 _OPTIONS: dict[str, Parser[Value]] = {
-    "priority": whole(0, MAX_PRIORITY),
-    "repeat": whole(-1, MAX_REPEAT),
+    "priority": whole(0, model.MAX_PRIORITY),
+    "repeat": whole(-1, model.MAX_REPEAT),
     "timeout_ms": whole(0, MAX_DURATION_MS),
-    "curve": one_of(CURVES),
+    "curve": one_of(model.CURVES),
     "sync": boolean,
     "at_most": boolean,
     "fade_out_ms": whole(0, MAX_DURATION_MS),
@@ -39,11 +29,8 @@ def _kernel_steps(text: str) -> list[list[str]]:
 
 def _steps(group: GroupConfig) -> Parser[tuple[Step, ...]]:
     takes_color = group.is_rgb or group.is_guessed
-    parsers: tuple[Parser[Any], ...] = (
-        level(Scale(group), is_guessed=group.is_guessed),
-        whole(0, MAX_DURATION_MS),
-        color,
-    )
+    parse_level = level(Scale(group), is_guessed=group.is_guessed)
+    parsers: tuple[Parser[Any], ...] = parse_level, whole(0, MAX_DURATION_MS), color
 
     def parse(value: object) -> tuple[Step, ...]:
         value = _kernel_steps(value) if isinstance(value, str) else value
@@ -63,8 +50,8 @@ def _steps(group: GroupConfig) -> Parser[tuple[Step, ...]]:
                 except InvalidError as problem:
                     raise InvalidError(f"in step {number}, {shown(item)} {problem}") from None
             steps.append(Step(*parsed))
-        if sum(step.ms for step in steps) < MIN_CYCLE_MS:
-            raise InvalidError(f"must last at least {MIN_CYCLE_MS} ms in all")
+        if sum(step.ms for step in steps) < model.MIN_CYCLE_MS:
+            raise InvalidError(f"must last at least {model.MIN_CYCLE_MS} ms in all")
         return tuple(steps)
 
     return parse

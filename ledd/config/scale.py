@@ -59,11 +59,10 @@ class Scale:
     A kernel light has no milliamps, and counts in shares of its full light instead."""
 
     def __init__(self, group: GroupConfig) -> None:
-        self._group = group
+        self.config = group
         self.channels = _channels(group.leds)
-        self.finest_channel = max(
-            range(len(self.channels)), key=lambda i: self.channels[i].led.max_code
-        )
+        tops = [channel.led.max_code for channel in self.channels]
+        self.finest_channel = tops.index(max(tops))
         self._finest = self.channels[self.finest_channel].led
         self._dac = self._finest.output.dac
         self.max_level = self._finest.max_code
@@ -96,12 +95,10 @@ class Scale:
 
     def level_of(self, codes: Codes) -> int:
         """Where its LEDs may differ, the lowest level that could give these codes."""
-        if not (self._group.is_rgb or self._group.kernel_lights):
+        if not (self.config.is_rgb or self.config.kernel_lights):
             return min(codes[self.finest_channel], self.max_level)
-        shares = (
-            code / max(full, 1)
-            for code, full in zip(codes, self.codes(self.max_level), strict=True)
-        )
+        fulls = self.codes(self.max_level)
+        shares = (code / max(full, 1) for code, full in zip(codes, fulls, strict=True))
         return min(round(max(shares) * self.max_level), self.max_level)
 
     def level_within(self, milliamps: float) -> int:
@@ -129,7 +126,7 @@ class Scale:
     def restored(self, milliamps: float, percent: float) -> Brightness:
         """What was saved, perhaps under other limits, or with code 1 at its nominal current."""
         is_lit = milliamps > 0 and (
-            self._group.is_backlight or round(milliamps, 3) >= round(self._dac.nominal_ma(1), 3)
+            self.config.is_backlight or round(milliamps, 3) >= round(self._dac.nominal_ma(1), 3)
         )
         level = self.lit(max(self.level_within(milliamps), int(is_lit)))
         still_true = self.level_for_percent(percent) == level
@@ -137,9 +134,9 @@ class Scale:
 
     def default(self) -> Brightness:
         """When nothing was saved."""
-        if self._group.default is None and self._group.is_backlight:
+        if self.config.default is None and self.config.is_backlight:
             return self.at_percent(_BACKLIGHT_DEFAULT_PERCENT)
-        return self.at_level(self._group.default or 0)
+        return self.at_level(self.config.default or 0)
 
     def codes(self, level: int, color: Color = WHITE) -> Codes:
         level = self.min_level if 0 < level < self.min_level else level
@@ -155,9 +152,8 @@ class Scale:
 
     def _led_ma(self, led: Led, level: int, color: Color) -> float:
         """Each LED gets the same part of its own limit."""
-        return (
-            self._dac.nominal_ma(level) * _share(led, color) * led.limit_ma / self._finest.limit_ma
-        )
+        finest_ma = self._dac.nominal_ma(level) * _share(led, color)
+        return finest_ma * led.limit_ma / self._finest.limit_ma
 
     def code(self, led: Led, level: int, color: Color) -> int:
         if _share(led, color) == 1 and self._is_like_finest(led):

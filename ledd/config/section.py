@@ -43,9 +43,7 @@ class Section:
     """One TOML table. It collects errors and never raises, so that all are reported at once."""
 
     def __init__(self, table: Mapping[str, object], prefix: str, errors: list[str]) -> None:
-        self._table = table
-        self._prefix = prefix
-        self._errors = errors
+        self._table, self._prefix, self._errors = table, prefix, errors
         self._known: list[str] = []
 
     def __contains__(self, key: str) -> bool:

@@ -114,7 +114,6 @@ def parse_options(given: Mapping[str, object], *, for_pattern: bool = False) -> 
     options = Options(**{name: checks[name](f"option {name}", given[name]) for name in given})
     for name in ("at_most", "fade_out_ms"):
         if getattr(options, name) and not options.priority:
-            raise InvalidArgs(
-                f"option {name} needs a priority above 0, since nothing lies beneath 0"
-            )
+            why = "since nothing lies beneath 0"
+            raise InvalidArgs(f"option {name} needs a priority above 0, {why}")
     return options

@@ -62,10 +62,8 @@ def resolve(
         if pattern and group not in pattern.parts:
             raise InvalidArgs(f"pattern {name} plays only on {', '.join(pattern.parts)}")
     parts = pattern.parts if pattern else _built_in_parts(board, name, options)
-    return {
-        group: part._replace(color=options.color or part.color)
-        if board.groups[group].is_rgb
-        else part
-        for group, part in parts.items()
-        if group in (options.groups or parts)
-    }, options
+    parts = {group: part for group, part in parts.items() if group in (options.groups or parts)}
+    for group in parts if options.color else ():
+        if board.groups[group].is_rgb:
+            parts[group] = parts[group]._replace(color=options.color)
+    return parts, options

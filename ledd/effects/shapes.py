@@ -70,17 +70,9 @@ def fade(origin: int, target: int, ms: int, options: Options, blend: Blend | Non
         return steady("fade", target)
     # From dark the first step comes at once: a slow fade would otherwise seem not to start.
     first = origin or min(target, 1)
-    return Effect(
-        "fade",
-        (Segment(length_ns, first, target),),
-        loops=False,
-        peak=max(origin, target),
-        cycle_ns=length_ns,
-        perceptual=options.curve != "linear",
-        chip_may_shape=_chip_may_shape(options),
-        origin=origin,
-        blend=blend,
-    )
+    ramp = Segment(length_ns, first, target)
+    shape = options.curve != "linear", _chip_may_shape(options)
+    return Effect("fade", (ramp,), False, max(origin, target), length_ns, *shape, origin, blend)
 
 
 def redirected(effect: Effect, target: int, color: Color) -> Effect:

@@ -62,9 +62,8 @@ def _crossfades(
 ) -> tuple[list[Segment], list["array[int]"]]:
     """Gives each ramp a run of entries. The first table has the levels, the others the codes."""
     distinct = dict.fromkeys((first, last) for _, first, last in ramps)
-    count = min(
-        _BLEND_ENTRIES if scale.max_level < MAX_TABLE else _RAMP_ENTRIES, MAX_TABLE // len(distinct)
-    )
+    most = _BLEND_ENTRIES if scale.max_level < MAX_TABLE else _RAMP_ENTRIES
+    count = min(most, MAX_TABLE // len(distinct))
     tables = [array("I") for _ in range(1 + len(scale.channels))]
     runs = {}
     for first, last in distinct:
@@ -103,22 +102,14 @@ class LookupTables:
         return self._tables[color]
 
     def waveform(self, effect: Effect, color: Color, start_ns: int, end_ns: int) -> Waveform:
+        times = start_ns, end_ns, effect.loops
         if ramps := self._color_ramps(effect, color):
-            rounding = bool(effect.blend and effect.blend.rounds_down)
-            segments, (levels, *tables) = _crossfades(
-                self._scale, ramps, effect.perceptual, rounding
-            )
-            timeline = Timeline(segments, None, len(levels), start_ns, end_ns, effect.loops)
-            return Waveform(timeline, levels, tables)
-        timeline = Timeline(
-            effect.segments,
-            self._perceptual_positions if effect.perceptual else None,
-            len(self._levels),
-            start_ns,
-            end_ns,
-            effect.loops,
-            effect.chip_may_shape,
-        )
+            manner = effect.perceptual, bool(effect.blend and effect.blend.rounds_down)
+            segments, (levels, *tables) = _crossfades(self._scale, ramps, *manner)
+            return Waveform(Timeline(segments, None, len(levels), *times), levels, tables)
+        spacing = self._perceptual_positions if effect.perceptual else None
+        size = len(self._levels)
+        timeline = Timeline(effect.segments, spacing, size, *times, effect.chip_may_shape)
         return Waveform(timeline, self._levels, self._tables_for(color))
 
     def _color_ramps(self, effect: Effect, color: Color) -> tuple[_Crossfade, ...]:
@@ -131,9 +122,5 @@ class LookupTables:
             origin = effect.origin, effect.blend.from_codes
             return ((effect.cycle_ns, origin, light(effect.target)),)
         plain = [(None, None)] * len(effect.segments) * (len(self._levels) > MAX_TABLE)
-        return tuple(
-            (ns, light(first, colors[0]), light(last, colors[1]))
-            for (ns, first, last), colors in zip(
-                effect.segments, effect.colors or plain, strict=False
-            )
-        )
+        ramps = zip(effect.segments, effect.colors or plain, strict=False)
+        return tuple((ns, light(a, colors[0]), light(b, colors[1])) for (ns, a, b), colors in ramps)

@@ -1,21 +1,18 @@
 """One adapter: its C thread, its reports, and keeping its device open."""
 
 import asyncio
-import itertools
 import os
 from collections.abc import Callable, Mapping
 from typing import Any, Protocol
 
-from ..callbacks import RunBatch, Timer
+from ..callbacks import Backoff, RunBatch, Timer
 from ._native import ffi, lib
-from .client import ClientOwner, I2cClient, Trace
+from .client import ClientOwner, I2cClient
 
 _FIRST_REOPEN_S = 0.05
-_MAX_REOPEN_S = 5.0
 # Longer than the 1 s after which most adapters report a stuck bus themselves.
 STALL_S = 2.0
 _SECOND_LOOK_S = 0.5
-_chip_ids = itertools.count(1)
 
 
 class AdapterBusyError(OSError):
@@ -52,15 +49,14 @@ class Adapter:
         asyncio.get_running_loop().add_reader(self._event_fd, run_batch, self._take_report)
         self._report = ffi.new("struct ledd_report *")
         self._trace = ffi.new("struct ledd_trace *") if traces else None
-        self._reopen_timer = Timer(self.open_again)
-        self._reopen_s = _FIRST_REOPEN_S
+        self._reopen_timer = Backoff(self.open_again, _FIRST_REOPEN_S)
         self._stall_timer = Timer(self._check_stall)
         if isinstance(error := self._open(), AdapterBusyError):
             self.close()
             raise error
 
     def add_client(self, spec: Mapping[str, object], owner: ClientOwner) -> I2cClient:
-        client = I2cClient(self.native, next(_chip_ids), spec, owner, self._watch_for_stall)
+        client = I2cClient(self.native, spec, owner, self._watch_for_stall)
         self.clients[client.id] = client
         return client
 
@@ -88,11 +84,9 @@ class Adapter:
     def _reopen_while_silent(self) -> None:
         """When no chip answers, the adapter itself may have gone and come back."""
         if not self.problem and any(client.online for client in self.clients.values()):
-            self._reopen_s = _FIRST_REOPEN_S
-            self._reopen_timer.cancel()
-        elif not self._reopen_timer.is_set:
-            self._reopen_timer.set(self._reopen_s)
-            self._reopen_s = min(2 * self._reopen_s, _MAX_REOPEN_S)
+            self._reopen_timer.reset()
+        else:
+            self._reopen_timer.again()
 
     def stalled_s(self) -> float:
         return int(lib.ledd_adapter_stalled_ns(self.native)) / 1e9
@@ -118,7 +112,8 @@ class Adapter:
     def _take_report(self) -> None:
         os.eventfd_read(self._event_fd)
         while self._trace and lib.ledd_adapter_take_trace(self.native, self._trace):
-            self._pass_on_trace(self._trace)
+            if client := self.clients.get(self._trace.chip_id):
+                client.owner.traced(self._trace)
         report = self._report
         while lib.ledd_adapter_take_report(self.native, report):
             client = self.clients[report.chip_id]
@@ -129,13 +124,6 @@ class Adapter:
             # An idle daemon keeps no timer, so it never wakes.
             if not client.waiting and not self._has_waiting_calls():
                 self._stall_timer.cancel()
-
-    def _pass_on_trace(self, trace: Any) -> None:
-        messages = trace.transfer.messages[0 : trace.transfer.count]
-        data = [bytes(message.data[0 : message.length]) for message in messages]
-        reads = messages[len(messages) - 1].read
-        if client := self.clients.get(trace.chip_id):
-            client.owner.traced(Trace(data, reads, trace.error, trace.dropped_before))
 
     def close(self) -> None:
         self._reopen_timer.cancel()

@@ -1,64 +1,24 @@
 """One chip in the C core: submissions, and their answers once they are written."""
 
 import errno
+import itertools
 from collections import deque
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, NamedTuple, Protocol
+from typing import Any, Protocol
 
 from ..callbacks import contained
 from ._native import ffi, lib
 from .timeline import Change, checked, native_changes
 
 Written = Callable[[bool], None]  # True if the chip took the write
-NO_SLOT: int = lib.LEDD_NO_SLOT
-LEVEL: int = lib.LEDD_LEVEL
-QUICK: int = lib.LEDD_QUICK
-DARK_ONLY: int = lib.LEDD_DARK_ONLY
-CHECKED: int = lib.LEDD_CHECKED
-CANARY: int = lib.LEDD_CANARY
-GATED: int = lib.LEDD_GATED
 
 
-class Report(Protocol):
-    """struct ledd_report"""
-
-    chip_id: int
-    written_seqno: int
-    failed_seqno: int
-    online: bool
-    error: int
-    found_id: int
-    faults: int
-    stale_faults: int
-    standing_faults: int
-    lost_power: bool
-    strobe_ended: bool
-    strobe_lit: bool
-    strobe_cut: bool
-    strobe_on_ns: int
-    strobe_off_ns: int
-
-
-class Status(Protocol):
-    """struct ledd_status"""
-
-    registers: Sequence[int]
-    known_slots: int
-    codes: Sequence[int]
-    arrives_ns: Sequence[int]
-    sleeps_ns: int
-    maybe_lit: int
-    writes: int
-    errors: int
-
-
-class Trace(NamedTuple):
-    """One transfer, for --trace."""
-
-    messages: list[bytes]
-    reads: bool  # the last message is then what was read
-    error: int
-    dropped_before: int
+Spec = Mapping[str, object]
+_chip_ids = itertools.count(1)
+# The structs of these names in native/ledd.h, which says what they hold.
+Report = Any
+Status = Any
+Trace = Any
 
 
 class ClientOwner(Protocol):
@@ -73,30 +33,24 @@ class I2cClient:
     """One address on one adapter. Each submission is answered once, and in order."""
 
     def __init__(
-        self,
-        adapter: Any,
-        chip_id: int,
-        spec: Mapping[str, object],
-        owner: ClientOwner,
-        on_waiting: Callable[[], None],
+        self, adapter: Any, spec: Spec, owner: ClientOwner, on_wait: Callable[[], None]
     ) -> None:
-        self._on_waiting = on_waiting
-        self.id = chip_id
+        self._on_wait = on_wait
+        self.id = chip_id = next(_chip_ids)
         self.owner = owner
         self.online = True
         self.waiting: deque[tuple[int, Written]] = deque()
-        self._chip: Any = lib.ledd_chip_new(
-            adapter, chip_id, ffi.new("struct ledd_chip_spec *", spec)
-        )
+        native = ffi.new("struct ledd_chip_spec *", spec)
+        self._chip: Any = lib.ledd_chip_new(adapter, chip_id, native)
         if not self._chip:
             raise ValueError("the engine refused a chip's description")
 
-    def respecify(self, spec: Mapping[str, object]) -> None:
+    def respecify(self, spec: Spec) -> None:
         checked(lib.ledd_chip_respecify(self._chip, ffi.new("struct ledd_chip_spec *", spec)))
 
     def _await(self, seqno: int, written: Written) -> None:
         self.waiting.append((checked(seqno), written))
-        self._on_waiting()
+        self._on_wait()
 
     def submit(self, changes: Sequence[Change], settings: bytes | None, written: Written) -> None:
         keep: list[object] = []

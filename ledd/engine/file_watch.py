@@ -16,29 +16,29 @@ class FileWatch:
 
     Those within `merge_s` come as one. A path that cannot be watched stays silent."""
 
-    def __init__(
-        self, paths: Iterable[str], mask: int, take: Callable[[bytes], None], merge_s: float = 0
-    ) -> None:
+    def __init__(self, take: Callable[[bytes], None], merge_s: float = 0) -> None:
         self._take, self._merge_s = take, merge_s
         self._timer = Timer(self._read)
-        self._fd = -1
+        self.fd = -1
+
+    def add(self, paths: Iterable[str], mask: int) -> None:
         for path in paths:
-            self._fd = lib.ledd_watch(self._fd, os.fsencode(path), mask)
-        if self._fd >= 0:
-            asyncio.get_running_loop().add_reader(self._fd, self._heard)
+            self.fd = lib.ledd_watch(self.fd, os.fsencode(path), mask)
+        if self.fd >= 0:
+            asyncio.get_running_loop().add_reader(self.fd, self._heard)
 
     def _heard(self) -> None:
-        asyncio.get_running_loop().remove_reader(self._fd)
+        asyncio.get_running_loop().remove_reader(self.fd)
         self._timer.set(self._merge_s)
 
     def _read(self) -> None:
-        asyncio.get_running_loop().add_reader(self._fd, self._heard)
+        asyncio.get_running_loop().add_reader(self.fd, self._heard)
         with contextlib.suppress(BlockingIOError):
-            self._take(os.read(self._fd, 65536))
+            self._take(os.read(self.fd, 65536))
 
     def close(self) -> None:
         self._timer.cancel()
-        if self._fd >= 0:
-            asyncio.get_running_loop().remove_reader(self._fd)
-            os.close(self._fd)
-            self._fd = -1
+        if self.fd >= 0:
+            asyncio.get_running_loop().remove_reader(self.fd)
+            os.close(self.fd)
+            self.fd = -1

@@ -105,8 +105,6 @@ class Guard:
         if self._running == (process, link):
             self._running = None
             if status:
-                log.warning(
-                    "chip %s: its flash guard died (%d), and is replaced", self._chip, status
-                )
+                log.warning(f"chip {self._chip}: its flash guard died ({status}), and is replaced")
             self._on_lost()
             self._loop.call_later(self._started_s + _RESPAWN_S - time.monotonic(), self._try_start)

@@ -3,33 +3,25 @@
 import errno
 import fcntl
 import os
+import struct
 from collections.abc import Callable
-from functools import partial
-
-from smbus2 import I2cFunc, SMBus
+from contextlib import ExitStack
 
 from .adapter import AdapterBusyError
 from .file_watch import ATTRIBUTES, DELETED, FileWatch
 
-_NEEDED = I2cFunc.SMBUS_WRITE_BYTE_DATA
+_I2C_FUNCS, _BATCHES, _BYTE_WRITES = 0x705, 0x1, 0x100000  # linux/i2c-dev.h and linux/i2c.h
 
 
-def _open_and_probe(path: str) -> tuple[int, bool]:
-    bus = SMBus()
+def _takes_batches(fd: int) -> bool:
+    """Raises OSError. smbus2 could ask too, but would load ctypes for it."""
     try:
-        bus.open(path)
+        [functions] = struct.unpack("L", fcntl.ioctl(fd, _I2C_FUNCS, struct.pack("L", 0)))
     except OSError as error:
-        reason = error.strerror if bus.fd is None else "it is not an I2C adapter"
-        bus.close()
-        raise OSError(error.errno, f"cannot use {path}: {reason}") from None
-    except SystemError:  # Python 3.14 checks the size of an ioctl's buffer
-        bus.close()
-        raise OSError(errno.ENOSYS, "this Python needs smbus2 0.6 or later") from None
-    if not bus.funcs & _NEEDED:
-        bus.close()
-        raise OSError(errno.EOPNOTSUPP, f"cannot use {path}: it makes no SMBus byte transfers")
-    assert bus.fd is not None
-    return bus.fd, bool(bus.funcs & I2cFunc.I2C)
+        raise OSError(error.errno, "it is not an I2C adapter") from None
+    if not functions & _BYTE_WRITES:
+        raise OSError(errno.EOPNOTSUPP, "it makes no SMBus byte transfers")
+    return bool(functions & _BATCHES)
 
 
 class I2cDevice:
@@ -42,7 +34,7 @@ class I2cDevice:
         self._find_paths = find_paths
         self._path = ""
         self._lock_fd: int | None = None
-        self._watch: FileWatch | None = None
+        self._watch = FileWatch(self._check_removal)
 
     def is_named(self, bus: str) -> bool:
         return bus == self._bus or [] != self._find_paths(bus) == self._find_paths(self._bus)
@@ -52,17 +44,19 @@ class I2cDevice:
         if len(paths) != 1:
             problem = "several adapters have" if paths else "no adapter has"
             raise OSError(errno.ENODEV, f"{problem} this name")
-        fd, batches = _open_and_probe(paths[0])
-        try:
+        self._on_removed, [path] = on_removed, paths
+        with ExitStack() as stack:
+            try:
+                stack.callback(os.close, fd := os.open(path, os.O_RDWR))
+                batches = _takes_batches(fd)
+            except OSError as error:
+                raise OSError(error.errno, f"cannot use {path}: {error.strerror}") from None
             if self._lock_fd is None or not os.path.sameopenfile(fd, self._lock_fd):
                 self.close()
-                self._lock(paths[0])
-                check = partial(self._check_removal, on_removed)
-                self._watch = FileWatch(paths, ATTRIBUTES | DELETED, check)
-        except OSError:
-            os.close(fd)
-            raise
-        self._path = paths[0]
+                self._lock(path)
+                self._watch.add(paths, ATTRIBUTES | DELETED)
+            stack.pop_all()
+        self._path = path
         return fd, batches
 
     def open_another(self) -> int:
@@ -78,15 +72,14 @@ class I2cDevice:
         except BlockingIOError:
             raise AdapterBusyError(errno.EBUSY, f"{path} is locked by another ledd") from None
 
-    def _check_removal(self, on_removed: Callable[[], None], events: bytes) -> None:
+    def _check_removal(self, events: bytes) -> None:
         """The kernel cannot finish unplugging an adapter until we let go of it."""
         if self._lock_fd is not None and os.fstat(self._lock_fd).st_nlink == 0:
             self.close()
-            on_removed()
+            self._on_removed()
 
     def close(self) -> None:
-        if self._watch:
-            self._watch.close()
+        self._watch.close()
         if self._lock_fd is not None:
             os.close(self._lock_fd)
         self._lock_fd = None

@@ -4,11 +4,11 @@ import asyncio
 import os
 import threading
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any, Protocol
 
 from ..callbacks import RunBatch, contained
-from ..sysfs import Shape
+from ..sysfs import Shape, is_real
 from ._native import ffi, lib
 from .file_watch import MODIFIED, FileWatch
 from .timeline import MS_NS, Change, checked, native_changes
@@ -17,7 +17,9 @@ from .timeline import MS_NS, Change, checked, native_changes
 _BACKLIGHT_GAP_NS = 1000 * MS_NS // 60 + 1
 _MIN_STEP_NS = 4 * MS_NS
 _WATCHED = "brightness", "actual_brightness", "brightness_hw_changed", "multi_intensity", "trigger"
-_QUIET_S = 0.03  # our own writes are announced too, and this merges them
+_QUIET_S = 0.03  # merges the announcements of our own writes to a backlight
+
+Answer = Callable[[int], None]  # gets 0, or an errno
 
 
 def step_ns(shape: Shape) -> int:
@@ -34,35 +36,32 @@ class LightOwner(Protocol):
 
 
 class LightClient:
-    """Each submission is answered once and in order: with 0, or an errno."""
+    """Each submission is answered once, and in order."""
 
-    def __init__(
-        self, directory: str, shape: Shape, owner: LightOwner, run_batch: RunBatch
-    ) -> None:
+    def __init__(self, directory: str, shape: Shape, owner: LightOwner, run_batch: RunBatch):
         """Raises OSError."""
-        self.directory = directory
-        self.waiting: deque[tuple[int, Callable[[int], None]]] = deque()
+        self.directory, self.is_in_sysfs = directory, is_real(directory)
+        self.waiting: deque[tuple[int, Answer]] = deque()
         self._owner = owner
         self._count = len(shape.colors) or 1
         self._loop = asyncio.get_running_loop()
         self._directory_fd = os.open(directory, os.O_PATH | os.O_DIRECTORY)
         self.inode = os.fstat(self._directory_fd).st_ino
         self._event_fd = os.eventfd(0, os.EFD_NONBLOCK | os.EFD_CLOEXEC)
-        gap_ns = _BACKLIGHT_GAP_NS * shape.is_backlight
-        spec = self._directory_fd, shape.max_brightness, len(shape.colors), shape.is_backlight
-        native = ffi.new("struct ledd_light_spec *", (*spec, _MIN_STEP_NS, gap_ns))
+        # inotify hears the kernel's own announcements, and also most writes by other programs.
+        self._watch = FileWatch(lambda events: owner.look(), _QUIET_S)
+        self._watch.add([f"{directory}/{name}" for name in _WATCHED], MODIFIED)
+        fds, sizes = (self._directory_fd, self._watch.fd), (shape.max_brightness, len(shape.colors))
+        timing = shape.is_backlight, _MIN_STEP_NS, _BACKLIGHT_GAP_NS * shape.is_backlight
+        native = ffi.new("struct ledd_light_spec *", (*fds, *sizes, *timing))
         self._light: Any = lib.ledd_light_new(self._event_fd, native)
         if not self._light:
+            self._watch.close()
             raise OSError(0, "cannot start a thread for it")
         self._report = ffi.new("struct ledd_light_report *")
         self._loop.add_reader(self._event_fd, run_batch, self._take_report)
-        # inotify hears the kernel's own announcements, and also most writes by other programs.
-        paths = (f"{directory}/{name}" for name in _WATCHED)
-        self._watch = FileWatch(paths, MODIFIED, lambda events: owner.look(), _QUIET_S)
 
-    def submit(
-        self, changes: Sequence[Change], answer: Callable[[int], None], *, overrules: bool
-    ) -> None:
+    def submit(self, changes: list[Change], answer: Answer, *, overrules: bool) -> None:
         keep: list[object] = []
         native = native_changes(changes, keep)
         seqno = lib.ledd_light_submit(self._light, native, len(changes), overrules)
@@ -74,7 +73,7 @@ class LightClient:
 
     def codes(self) -> list[int]:
         lib.ledd_light_report(self._light, self._report, False)
-        return list(self._report.codes[0 : self._count])
+        return list(ffi.unpack(self._report.codes, self._count))
 
     def _take_report(self) -> None:
         os.eventfd_read(self._event_fd)

@@ -2,6 +2,7 @@
 
 from array import array
 from collections.abc import Mapping, Sequence
+from functools import lru_cache, partial
 from typing import Any, NamedTuple
 
 from ._native import ffi, lib
@@ -9,6 +10,9 @@ from ._native import ffi, lib
 NEVER_NS: int = lib.LEDD_NEVER
 MAX_TABLE: int = lib.LEDD_MAX_TABLE
 MS_NS = 1_000_000
+
+_new_changes = partial(ffi.new, "struct ledd_change[]")
+_steady_changes = lru_cache(256)(_new_changes)  # the C core only reads them
 
 
 class Segment(NamedTuple):
@@ -87,7 +91,7 @@ def native_changes(changes: Sequence[Change], keep: list[object]) -> Any:
             natives[id(timeline)] = _native_timeline(timeline, keep)
         keep.append(table := ffi.from_buffer("uint32_t[]", codes))
         fields.append((channel, rest_code, natives[id(timeline)], table, offload or ()))
-    return ffi.new("struct ledd_change[]", fields)
+    return _new_changes(tuple(fields)) if keep else _steady_changes(tuple(fields))
 
 
 def slope_carries(slope_ms: float, codes: int, duration_ns: int) -> bool:

@@ -1,14 +1,13 @@
 """The seam: all that `lights/` knows of whatever makes the light."""
 
 import asyncio
-import contextlib
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Mapping, Sequence
 from enum import Enum
 from typing import NamedTuple, Protocol
 
-from ..callbacks import Done, Event, after_all, log_failure
+from ..callbacks import Done, Event, after_all, log_failure, wait_at_most
 from ..config.model import FlashConfig, Led
 from ..effects.playback import Playback
 from ..engine.timeline import Change, Offload
@@ -21,11 +20,11 @@ class DeviceEvents:
     """What the devices of one board announce."""
 
     def __init__(self) -> None:
-        self.device_changed: Event[[Device]] = Event()
-        self.fault: Event[[Device, str]] = Event()
-        self.flash_ready_changed: Event[[Device]] = Event()
-        self.found: Event[[Device, bool]] = Event()  # its `own_codes`; true if they are news
-        self.reshaped: Event[[str]] = Event()  # this one is not what the board took it for
+        self.device_changed: Event[Device] = Event()
+        self.fault: Event[Device, str] = Event()
+        self.flash_ready_changed: Event[Device] = Event()
+        self.found: Event[Device, bool] = Event()  # its `own_codes`; true if they are news
+        self.reshaped: Event[str] = Event()  # this one is not what the board took it for
 
 
 class Use(Enum):
@@ -45,20 +44,19 @@ class Claim(NamedTuple):
     function: str
 
 
-class Status(Protocol):
+class Status(NamedTuple):
     """What a device's channels were last given, by the engine's account."""
 
-    @property
-    def codes(self) -> Sequence[int]:
-        """Lit now, the device's own slope and timers included."""
+    codes: Sequence[int]  # lit now, the device's own slope and timers included
+    arrives_ns: Sequence[int]  # when that slope reaches the written code
+    maybe_lit: int  # a bit for each channel that no write is known to have put out
 
-    @property
-    def arrives_ns(self) -> Sequence[int]:
-        """When that slope reaches the written code."""
 
-    @property
-    def maybe_lit(self) -> int:
-        """A bit for each channel that no write is known to have put out."""
+class Burst(NamedTuple):
+    ms: int
+    led_ma: float
+    max_codes: Mapping[int, int]  # limits for other channels meanwhile
+    fires: bool  # or else only arms it, for a pin
 
 
 class Flash(Protocol):
@@ -66,30 +64,16 @@ class Flash(Protocol):
 
     ready_ns: int
 
-    @property
     def is_ready(self) -> bool: ...
 
-    @property
-    def pulsed_budget_ma(self) -> float: ...
-
-    @property
     def end_reason(self) -> str:
         """Of the last strobe. It is final once a later flush has been answered."""
 
     def current_for(self, config: FlashConfig, milliamps: int) -> float:
         """What each LED gets when a caller asks for this. Raises InvalidArgs."""
 
-    def start(
-        self,
-        ms: int,
-        led_ma: float,
-        max_codes: Mapping[int, int],
-        done: Done,
-        on_end: Callable[[], None],
-        *,
-        fires: bool,
-    ) -> None:
-        """`max_codes` limits other channels meanwhile. Raises Failed."""
+    def start(self, burst: Burst, done: Done, on_end: Callable[[], None]) -> None:
+        """Raises Failed."""
 
     def stop(self, reason: str) -> None: ...
 
@@ -119,12 +103,12 @@ class Device(ABC):
     online = True
     is_closed = False
     is_latched = False  # it takes writes, but a fault keeps it dark
+    budget_ma = pulsed_budget_ma = math.inf
     timers: Timers | None = None
     flash: Flash | None = None
 
     def __init__(self, name: str) -> None:
         self.name = name
-        self.budget_ma = math.inf
         self.changes: dict[int, Change] = {}  # by channel, for the next flush
 
     @abstractmethod
@@ -152,7 +136,6 @@ class Device(ABC):
 
     # The rest is for a device that others use too.
 
-    @property
     def trigger(self) -> str:
         """What drives it when ledd does not; empty if nothing can."""
         return ""
@@ -182,6 +165,4 @@ def flush(devices: Collection[Device], done: Done) -> None:
 
 async def come_to_rest(devices: Collection[Device]) -> None:
     """All at once, and not for long."""
-    with contextlib.suppress(TimeoutError):
-        async with asyncio.timeout(REST_S):
-            await asyncio.gather(*(log_failure(device.come_to_rest()) for device in devices))
+    await wait_at_most(REST_S, asyncio.gather(*(log_failure(d.come_to_rest()) for d in devices)))

@@ -1,12 +1,11 @@
 """Sees each request through, from its call to its one end."""
 
-import asyncio
 import os
 import time
 from collections.abc import Collection, Iterable, Mapping
 from functools import partial
 
-from ..callbacks import Done, ignore_outcome
+from ..callbacks import Done, Timer, ignore_outcome
 from ..caller import Caller
 from ..effects.options import Options
 from ..engine.timeline import NEVER_NS
@@ -42,7 +41,7 @@ class Arbiter:
         self._last_id = self._last_id % _MAX_ID + 1
         while self._last_id in self._ids:
             self._last_id = self._last_id % _MAX_ID + 1
-        return Request(self._last_id, caller, kind, options, source)
+        return Request(self._last_id, caller, kind, options, source, Timer(self._advance))
 
     def start(
         self, request: Request, layers: dict[Group, Layer], first: Mapping[Group, Edit], done: Done
@@ -94,8 +93,7 @@ class Arbiter:
 
     def _forget(self, request: Request) -> dict[Group, Layer]:
         self._ids.remove(request.id)
-        if request.timer:
-            request.timer.cancel()
+        request.timer.cancel()
         return self._live.pop(request)
 
     def _lift(self, *requests: Mapping[Group, Layer], fades: bool = True) -> list[Group]:
@@ -160,7 +158,7 @@ class Arbiter:
             ended = {group: layer for group, layer in layers.items() if layer.end_ns <= now_ns}
             self._lift(ended, fades=False)
             over += [request] * (len(ended) == len(layers))
-            if request.timer:
+            if request.timer.is_set:
                 self._schedule(request)
         self.ledger.power = power
         self.end(over, "finished")
@@ -170,11 +168,9 @@ class Arbiter:
         layers = self._live[request].values()
         arrives_ns = max(not_before_ns, *(layer.arrives_ns for layer in layers))
         due_ns = min(arrives_ns, *(layer.end_ns for layer in layers))
-        if request.timer:
-            request.timer.cancel()
+        request.timer.cancel()
         if due_ns < NEVER_NS:
-            loop = asyncio.get_running_loop()
-            request.timer = loop.call_at(due_ns / 1e9, self._advance, request, due_ns)
+            request.timer.set((due_ns - time.monotonic_ns()) / 1e9, request, due_ns)
 
     def _advance(self, request: Request, due_ns: int) -> None:
         layers = self._live[request]
@@ -186,7 +182,7 @@ class Arbiter:
         else:
             self._live[request] = {g: layer for g, layer in layers.items() if g not in ended}
             self._schedule(request)
-            self.ledger.show(self._lift(ended), ignore_outcome)
+            self.ledger.show(self._lift(ended))
 
     def _arrived(self, request: Request, error: CallError | None) -> None:
         if not (layers := self._live.get(request)):
@@ -200,7 +196,7 @@ class Arbiter:
             for layer in layers.values():
                 layer.arrive()
             self._schedule(request)
-            self.ledger.show(layers, ignore_outcome)
+            self.ledger.show(layers)
 
 
 def _frozen(group: Group, layer: Layer, serial: int) -> Edit:

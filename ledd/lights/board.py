@@ -41,14 +41,12 @@ class Board:
         return any(group.strobe for group in self.groups.values())
 
     def show_all(self, done: Done = ignore_outcome) -> None:
-        self.ledger.show(list(self.groups.values()), done, self.devices.values())
+        self.ledger.show(list(self.groups.values()), done, *self.devices.values())
 
     def impose(self, group: Group, brightness: Brightness) -> None:
         """A level that no device can refuse. `show` must follow."""
         serial = self.ledger.next_serial()
-        self.ledger.force(
-            group, lambda setting: setting.at(brightness, serial)._replace(layers=setting.layers)
-        )
+        self.ledger.force(group, lambda old: old.at(brightness, serial)._replace(layers=old.layers))
 
     def look(self) -> None:
         for device in list(self.devices.values()):
@@ -62,7 +60,7 @@ class Board:
             if not (own and group.config.kernel_lights) or (is_ledds and wanted.level):
                 self.impose(group, group.scale.at_level(0))
         self.arbiter.clear(groups, "stopped")
-        self.ledger.show(groups, ignore_outcome)
+        self.ledger.show(groups)
 
     def fit_budgets(self) -> None:
         """For a new board, or a load that no call can be refused for. `show_all` must follow."""

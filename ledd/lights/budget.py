@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable
 
+from ..colors import WHITE, Color
 from ..errors import OverBudget
 from ..hardware.device import Device
 from .group import Group
@@ -42,17 +43,18 @@ class Budget:
         peaks = reach(group.lamp, setting)
         return max(group.scale.load_ma(codes, self.device.name) for codes in peaks)
 
+    def load_ma(self, group: Group, level: int, color: Color = WHITE) -> float:
+        return group.scale.load_ma(group.scale.codes(level, color), self.device.name)
+
     def worst_ma(self, group: Group) -> float:
-        return group.scale.load_ma(group.scale.codes(group.scale.max_level), self.device.name)
+        return self.load_ma(group, group.scale.max_level)
 
     def refusal(self, setting_of: Callable[[Group], Setting]) -> OverBudget | None:
         load_ma = sum(self.peak_ma(group, setting_of(group)) for group in self.groups)
         if fits(load_ma, self.limit_ma):
             return None
-        return OverBudget(
-            f"chip {self.device.name} would draw {load_ma:.1f} mA, "
-            f"but its budget is {self.limit_ma:.1f} mA"
-        )
+        load = f"chip {self.device.name} would draw {load_ma:.1f} mA"
+        return OverBudget(f"{load}, but its budget is {self.limit_ma:.1f} mA")
 
     def is_over(self) -> bool:
         return not self.always_fits and bool(self.refusal(lambda group: group.wanted))
@@ -60,16 +62,11 @@ class Budget:
     def levels_that_fit(self) -> dict[Group, int]:
         """The groups' own levels, dimmed alike."""
 
-        def dimmed(share: float) -> dict[Group, int]:
-            return {
-                g: g.scale.level_within(g.scale.milliamps(g.wanted.level) * share)
-                for g in self.groups
-            }
+        def dimmed(group: Group, share: float) -> int:
+            return group.scale.level_within(group.scale.milliamps(group.wanted.level) * share)
 
         def load_at(share: float) -> float:
-            return sum(
-                group.scale.load_ma(group.scale.codes(level, group.wanted.color), self.device.name)
-                for group, level in dimmed(share).items()
-            )
+            return sum(self.load_ma(g, dimmed(g, share), g.wanted.color) for g in self.groups)
 
-        return dimmed(largest_share(load_at, self.limit_ma))
+        share = largest_share(load_at, self.limit_ma)
+        return {group: dimmed(group, share) for group in self.groups}

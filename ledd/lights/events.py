@@ -11,7 +11,7 @@ class Events(DeviceEvents):
 
     def __init__(self) -> None:
         super().__init__()
-        self.board_changed: Event[[]] = Event()  # groups or devices came or went
-        self.group_changed: Event[[Group]] = Event()
-        self.effect_ended: Event[[Request, str]] = Event()
-        self.strobe_changed: Event[[]] = Event()  # one is about to start, or has ended
+        self.board_changed: Event[()] = Event()  # groups or devices came or went
+        self.group_changed: Event[Group] = Event()
+        self.effect_ended: Event[Request, str] = Event()
+        self.strobe_changed: Event[()] = Event()  # one is about to start, or has ended

@@ -3,7 +3,6 @@
 import asyncio
 import time
 
-from ..callbacks import ignore_outcome
 from ..effects import shapes
 from ..effects.options import Options
 from ..effects.shapes import Blend
@@ -29,9 +28,8 @@ class FadeOuts:
         if self._ledger.power is not AWAKE or not all(x.options.at_most for x in above):
             return
         now_ns = time.monotonic_ns()
-        light = shown(
-            group.lamp, setting.without([x for x in above if not x.is_fade_out]), AWAKE, now_ns
-        )
+        limits = [layer for layer in above if not layer.is_fade_out]
+        light = shown(group.lamp, setting.without(limits), AWAKE, now_ns)
         level, codes = light.light_at(now_ns)
         options = Options(old.priority, timeout_ms=ms, curve=old.curve, engine="software")
         options = options._replace(at_most=old.at_most)
@@ -57,4 +55,4 @@ class FadeOuts:
 
     def _finish(self, group: Group) -> None:
         self.drop(group)
-        self._ledger.show([group], ignore_outcome)
+        self._ledger.show([group])

@@ -3,6 +3,7 @@
 import time
 from collections import deque
 from collections.abc import Callable, Collection, Iterable, Mapping
+from functools import cached_property
 from typing import NamedTuple, Protocol
 
 from ..callbacks import Done
@@ -66,7 +67,6 @@ class Group:
         self.lamp = Lamp(config, scale, LookupTables(scale), bool(self.timers))
         self.slope_ms = max(channel.led.output.slope_ms for channel in scale.channels)
         self._settled = self.confirmed = Setting(*scale.default())
-        self._wanted: Setting | None = self.confirmed
         self.flights: deque[Flight] = deque()  # the oldest is still unanswered
         self._overtakers = 0  # of those, how many are confirmed
         self.strobe: Request | None = None
@@ -85,22 +85,20 @@ class Group:
                 setting = flight.edits[self](setting)
         return setting
 
-    @property
+    @cached_property
     def wanted(self) -> Setting:
-        if self._wanted is None:
-            self._wanted = self.with_flights(lambda flight: True)
-        return self._wanted
+        return self.with_flights(lambda flight: True)
 
     def take_off(self, flight: Flight, wanted: Setting) -> None:
         flight.results[self] = self.wanted, wanted
         self.flights.append(flight)
-        self._wanted = wanted
+        self.wanted = wanted
 
     def land(self, flight: Flight) -> None:
         """Once it is confirmed, or has failed."""
         flights = self.flights
         if flight.has_failed:
-            self._wanted = None
+            vars(self).pop("wanted", None)  # worked out once, however many calls fail together
         elif len(flights) == 1:
             self._settled = self.confirmed = self.wanted
             flights.clear()

@@ -1,6 +1,5 @@
 """A group on lights that others use too: what it asks of them, and what it takes over."""
 
-from ..callbacks import ignore_outcome
 from ..caller import FOUND
 from ..colors import WHITE
 from ..config.scale import Brightness
@@ -36,7 +35,7 @@ def adopt(board: Board, group: Group, changed: Device | None = None) -> None:
         layer.has_yielded = not layer.effect.loops
         if not layer.options.priority:
             board.arbiter.end([layer.request], "replaced")
-    board.ledger.show([group], ignore_outcome)
+    board.ledger.show([group])
 
 
 def follow_others(board: Board) -> None:

@@ -38,15 +38,17 @@ class Ledger:
 
     def commit(self, edits: Mapping[Group, Edit], done: Done) -> None:
         """Raises before anything changes."""
-        self._put_back()
-        devices, wanted, now_ns = devices_of(edits), {}, time.monotonic_ns()
+        if self._to_put_back:
+            self._put_back()
+        devices, wanted, budgets, now_ns = devices_of(edits), {}, [], time.monotonic_ns()
         for device in devices:
             device.require_ready()
+            if not (budget := self.budgets[device]).always_fits:
+                budgets.append(budget)
         for group, edit in edits.items():
             if group.is_retired:
                 raise Failed("the group is being replaced by a reload: try again")
             wanted[group] = edit(group.wanted)
-        budgets = [b for b in map(self.budgets.__getitem__, devices) if not b.always_fits]
         for budget in budgets:
             if refusal := budget.refusal(lambda group: wanted.get(group) or group.wanted):
                 raise refusal
@@ -89,7 +91,8 @@ class Ledger:
     def _confirm(self, flight: Flight) -> None:
         if flight.has_failed:
             return
-        flight.is_confirmed, displaced = True, list[Layer]()
+        flight.is_confirmed = True
+        displaced: tuple[Layer, ...] = ()
         for group in flight.edits:
             before = group.confirmed
             group.land(flight)
@@ -125,16 +128,14 @@ class Ledger:
     def _put_back(self) -> None:
         if not self._to_put_back:
             return
-        while over := [
-            budget for budget in self._tight_budgets(self._to_put_back) if budget.is_over()
-        ]:
+        while over := [b for b in self._tight_budgets(self._to_put_back) if b.is_over()]:
             count = len(self._to_put_back)
             for budget in over:
                 self._judge_again(budget)
             if count == len(self._to_put_back):
                 break
         groups, self._to_put_back = self._to_put_back, {}
-        self.show(groups, ignore_outcome)
+        self.show(groups)
         self._confirm_what_fits()
 
     def force(self, group: Group, edit: Edit) -> None:
@@ -144,7 +145,7 @@ class Ledger:
         group.take_off(flight, edit(group.wanted))
         group.land(flight)
 
-    def show(self, groups: Collection[Group], done: Done, also: Collection[Device] = ()) -> None:
+    def show(self, groups: Collection[Group], done: Done = ignore_outcome, *also: Device) -> None:
         """Renders and writes them, and then signals their properties."""
         self._put_back()
         now_ns = time.monotonic_ns()

@@ -83,8 +83,8 @@ def _is_ledds_to_darken(config: GroupConfig, power: Power) -> bool:
 
 def hidden_by(config: GroupConfig, setting: Setting, power: Power) -> str:
     """Why the group is dark whatever its level and its layers; empty if it is not."""
-    if not setting.enabled:
-        return "disabled"
+    if not setting.enabled or power is AWAKE:
+        return "" if setting.enabled else "disabled"
     if config.kernel_lights and not (setting.serial and _is_ledds_to_darken(config, power)):
         return ""
     if power.state == "sleep":
@@ -172,9 +172,8 @@ def _unattended(
         part = _alone(lamp, setting, layer)
         if not layer.effect.loops:
             # A short fade that was asked for after the sleep was announced still gets there.
-            was, _ = part.light_at(
-                since_ns if layer.start_ns < since_ns else layer.start_ns + _SHORT_NS
-            )
+            is_later = layer.start_ns >= since_ns
+            was, _ = part.light_at(layer.start_ns + _SHORT_NS if is_later else since_ns)
             part = Shown(lamp, min(was, layer.effect.target), part.color, layer)
         can_show = layer.end_ns == NEVER_NS and (lamp.has_blink_timer or not layer.effect.loops)
         if can_show and not (layer.options.at_most or only_limits):

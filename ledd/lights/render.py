@@ -1,5 +1,7 @@
 """Turns what a group shows into changes for its devices, and picks who times it."""
 
+from functools import lru_cache
+
 from ..effects.shapes import Effect
 from ..engine.timeline import NEVER_NS, Change, Offload, slope_carries
 from ..errors import NotSupported
@@ -7,6 +9,8 @@ from ..hardware.device import Claim, Device, Use
 from .group import Group, Programmed
 from .light import Power, Shown, hidden_by, shown
 from .request import Layer
+
+_steady = lru_cache(256)(Change)
 
 
 def _slope_plays(group: Group, effect: Effect) -> bool:
@@ -73,10 +77,13 @@ def claim(group: Group, but: Device | None = None) -> None:
     # One that was found below its `min` is not raised by a step down, or by a limit.
     if 0 < wanted.level < floor >= light.level > 0 and not (light.effect and light.effect.loops):
         use, serial = Use.OWN, 0
-    codes = list(zip(group.channels, group.scale.codes(own.level, own.color), strict=True))
-    for device in set(group.devices) - {but}:
-        by_channel = {channel: code for (on, channel), code in codes if on is device}
-        device.claim(Claim(use, serial, by_channel, group.config.function))
+    by_device: dict[Device, dict[int, int]] = {}
+    codes = group.scale.codes(own.level, own.color)
+    for (device, channel), code in zip(group.channels, codes, strict=True):
+        by_device.setdefault(device, {})[channel] = code
+    for device, by_channel in by_device.items():
+        if device is not but:
+            device.claim(Claim(use, serial, by_channel, group.config.function))
 
 
 def render(group: Group, power: Power, now_ns: int) -> None:
@@ -94,9 +101,8 @@ def _program(group: Group, power: Power, now_ns: int) -> None:
     if group.programmed.offload and _ramp_is_ending_at(group, light, now_ns):
         group.programmed = Programmed(light, power)
         return
-    if (light.effect or group.programmed.offload) and (
-        timed := _offload(group, light, power, now_ns)
-    ):
+    may_offload = light.effect or group.programmed.offload
+    if may_offload and (timed := _offload(group, light, power, now_ns)):
         light = shown(lamp, setting, power, now_ns)  # in the timer's own times
     for layer in setting.layers:
         layer.is_new = False
@@ -104,7 +110,7 @@ def _program(group: Group, power: Power, now_ns: int) -> None:
         group.programmed = Programmed(light, power)
         codes = group.scale.codes(light.level, light.color)
         for (device, channel), code in zip(group.channels, codes, strict=True):
-            device.changes[channel] = Change(channel, code)
+            device.changes[channel] = _steady(channel, code)
         return
 
     # The C core falls back by itself, in case the event loop is late.

@@ -1,9 +1,9 @@
 """What a group is asked for, as values: its own setting, and the layers that requests lay on it."""
 
-import asyncio
 from collections.abc import Callable, Collection
 from typing import NamedTuple
 
+from ..callbacks import Timer
 from ..caller import AMBIENT, Caller
 from ..colors import WHITE, Color
 from ..config.scale import Brightness
@@ -15,15 +15,14 @@ from ..effects.shapes import Effect
 class Request:
     """What an id stands for. It ends exactly once, and only the arbiter or its strobe ends it."""
 
-    def __init__(self, id: int, caller: Caller, kind: str, options: Options, source: str) -> None:
-        self.id = id
-        self.caller = caller
-        self.kind = kind
-        self.options = options
+    def __init__(
+        self, id: int, caller: Caller, kind: str, options: Options, source: str, timer: Timer
+    ):
+        self.id, self.caller, self.kind, self.options = id, caller, kind, options
         self.source = source  # the name of the group that was called; empty for the manager
         self.is_answered = False  # with its id
         self.unannounced_reason = ""  # why it ended, if that was before its caller had the id
-        self.timer: asyncio.TimerHandle | None = None
+        self.timer = timer  # for its next arrival or end
 
     def is_of_user(self, caller: Caller) -> bool:
         return caller.uid == self.caller.uid
@@ -94,11 +93,8 @@ class Setting(NamedTuple):
     def with_layer(self, new: Layer) -> "Setting":
         """It replaces its user's layer with the same tag and, at priority 0, the one before."""
         tagged = self.tagged(new.options.tag, new.request.caller)
-        others = [
-            layer
-            for layer in self.layers
-            if layer not in tagged and (layer.options.priority or new.options.priority)
-        ]
+        stays = self.only(lambda layer: layer.options.priority or new.options.priority)
+        others = stays.without(tagged).layers
         above = sum(other.options.priority > new.options.priority for other in others)
         return self._replace(layers=(*others[:above], new, *others[above:]))
 

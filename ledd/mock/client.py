@@ -8,16 +8,9 @@ import sys
 import time
 from collections.abc import Callable
 from functools import partial
-from typing import Any, NamedTuple, Self
+from typing import Any
 
 from . import wire
-
-
-class Transfer(NamedTuple):
-    time_ns: int
-    writes: list[str]  # one for each write message, like "05 28"
-    reads: int  # the number of read messages
-    errno: int
 
 
 def start_board(directory: str, *, owned: bool = False) -> subprocess.Popen[bytes]:
@@ -94,21 +87,12 @@ class BoardClient:
         self._socket = _connect(directory, wire.CONTROL_SOCKET, socket.SOCK_STREAM)
         self._answers = self._socket.makefile("rb")
 
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self.close()
-
     def close(self) -> None:
         self._answers.close()
         self._socket.close()
 
     def __getattr__(self, name: str) -> Callable[..., Any]:
         return partial(self._call, name)
-
-    def transfers(self, chip: str, since_ns: int = 0) -> list[Transfer]:
-        return [Transfer(*entry) for entry in self._call("transfers", chip, since_ns)]
 
     def _call(self, name: str, *arguments: Any, **keywords: Any) -> Any:
         self._socket.sendall(marshal.dumps((name, time.monotonic_ns(), arguments, keywords)))

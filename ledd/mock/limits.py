@@ -1,10 +1,8 @@
 """Judges a chip's light against its datasheet's ratings and its board's limits."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from math import inf
 from typing import NamedTuple
-
-from .history import Currents
 
 MS = 1_000_000  # in ns
 NEVER = 1 << 63  # later than any time in ns
@@ -15,6 +13,8 @@ LONGEST_FLASH_NS = 10_000 * MS
 REST_PER_FLASH = 9  # a duty cycle of 10%
 REST_SLACK = 0.95
 SAME_FLASH_GAP_NS = 20 * MS
+
+_Changes = Iterable[tuple[float, float, float]]  # each output's mA before, after, and excused
 
 
 class Output(NamedTuple):
@@ -66,18 +66,12 @@ class Violations:
 
 
 def judge_rise(
-    violations: Violations,
-    ratings: Ratings,
-    wiring: Wiring,
-    before: Currents,
-    after: Currents,
-    excused: Currents,
-    flashing: bool,
+    violations: Violations, ratings: Ratings, wiring: Wiring, flashing: bool, changes: _Changes
 ) -> None:
-    """Record each limit passed by an output that rose, unless it stayed within `excused`."""
+    """Record each limit passed by an output that rose, unless it stayed within what is excused."""
     blamed = False
     total_before_ma = total_ma = 0.0
-    for output, old_ma, ma, excused_ma in zip(ratings.outputs, before, after, excused, strict=True):
+    for output, (old_ma, ma, excused_ma) in zip(ratings.outputs, changes, strict=True):
         total_before_ma += old_ma * output.leds
         total_ma += ma * output.leds
         if ma <= old_ma or ma <= excused_ma:
@@ -101,9 +95,7 @@ class FlashWatch:
 
     def __init__(self, violations: Violations) -> None:
         self._violations = violations
-        self._flashing = False
-        self._timing = False
-        self._too_long = False
+        self._flashing = self._timing = self._too_long = False
         self._start_ns = 0
         self._end_ns: int | None = None
 
@@ -125,8 +117,6 @@ class FlashWatch:
             if rest_ns < SAME_FLASH_GAP_NS:
                 return
             if rest_ns < length_ns * REST_PER_FLASH * REST_SLACK:
-                self._violations.add(
-                    "a flash started too soon",
-                    f"{rest_ns / MS:.0f} ms after one of {length_ns / MS:.0f} ms",
-                )
+                times = f"{rest_ns / MS:.0f} ms after one of {length_ns / MS:.0f} ms"
+                self._violations.add("a flash started too soon", times)
         self._start_ns, self._too_long = now_ns, False

@@ -9,17 +9,12 @@ import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import partial
-from typing import NamedTuple
 
 from . import wire
 from .board import Board
 from .chips.chip import Message
 
-
-class Request(NamedTuple):
-    client: socket.socket
-    address: int
-    messages: Sequence[Message]
+Request = tuple[socket.socket, int, Sequence[Message]]  # its client, and the address
 
 
 def _send(client: socket.socket, data: bytes) -> None:
@@ -72,15 +67,14 @@ class Server:
             bus = self._buses[client] = packet.decode(errors="surrogateescape")
             _send(client, wire.HELLO_REPLY.pack(0, self._board.adapters[bus].batches))
         elif transfer := wire.unpack_transfer(packet):
-            self._start(transfer[0], self._buses[client], Request(client, *transfer[1:]))
+            self._start(transfer[0], self._buses[client], (client, *transfer[1:]))
         else:
             _send(client, wire.REPLY.pack(errno.EINVAL))
 
     def _start(self, now_ns: int, bus: str, request: Request) -> None:
         (client, address, messages), adapter = request, self._board.adapters[bus]
         if adapter.stuck:
-            self._stuck.append((bus, request))
-            return
+            return self._stuck.append((bus, request))
         error, data = self._board.transfer(now_ns, bus, address, messages)
         reply = wire.REPLY.pack(error) + data
         if wire_time_ns := adapter.wire_time_ns(messages):

@@ -11,6 +11,10 @@ def _clear_faults(call: Call, chip: Chip) -> None:
     call.needs_no_write()
 
 
+def _set_pump_mode(call: Call, chip: Chip, mode: str) -> None:
+    chip.set_pump_mode(mode, call.done)
+
+
 CHIP = Interface(
     names.CHIP,
     properties={
@@ -29,12 +33,7 @@ CHIP = Interface(
         "Errors": Property("t", lambda c: c.status().errors, NOT_SIGNALLED),
     },
     methods={
-        "SetPumpMode": Method(
-            {"mode": "s"},
-            {},
-            lambda call, chip, mode: chip.set_pump_mode(mode, call.done),
-            root_only=True,
-        ),
+        "SetPumpMode": Method({"mode": "s"}, {}, _set_pump_mode, root_only=True),
         "Reset": Method({}, {}, lambda call, chip: chip.reset(call.done), root_only=True),
         "ClearFaults": Method({}, {}, _clear_faults),
     },

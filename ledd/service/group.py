@@ -5,6 +5,7 @@ import pwd
 import time
 from collections.abc import Callable, Mapping
 from functools import lru_cache, partial
+from operator import attrgetter
 from typing import Any
 
 from .. import names
@@ -19,7 +20,7 @@ from ..lights.light import hidden_by, shown
 from ..lights.request import Layer
 from ..text import printable
 
-OPTIONS, ID, TAG, _LEVEL = {"options": "a{sv}"}, {"id": "u"}, {"tag": "s"}, {"level": "u"}
+OPTIONS, ID, TAG, _NEW = {"options": "a{sv}"}, {"id": "u"}, {"tag": "s"}, {"brightness": "u"}
 EFFECT_ENDED = {"EffectEnded": {"id": "u", "reason": "s"}}
 
 
@@ -36,33 +37,34 @@ def _effect(arguments: Mapping[str, str], start: Callable[..., int]) -> Method:
     return Method({**arguments, **OPTIONS}, ID, run)
 
 
-def _convert(
-    to_level: Callable[[Group, float], int], call: Call, group: Group, value: float
-) -> int:
-    level = to_level(group, value)
-    call.needs_no_write()
-    return level
+def _converter(name: str, to_level: Callable[[Group, float], int]) -> Method:
+    def run(call: Call, group: Group, value: float) -> int:
+        level = to_level(group, value)
+        call.needs_no_write()
+        return level
+
+    return Method({name: "d"}, {"level": "u"}, run, is_open=True)
+
+
+def _layers(group: Group) -> dict[int, Layer]:
+    return {layer.request.id: layer for layer in group.confirmed.layers if not layer.is_fade_out}
+
+
+def _at_most(group: Group) -> dict[int, int]:
+    return {id: x.effect.peak for id, x in _layers(group).items() if x.options.at_most}
+
+
+def _endless(group: Group) -> list[int]:
+    return [id for id, layer in _layers(group).items() if layer.is_endless]
+
+
+def _tags(group: Group) -> dict[int, str]:
+    return {request.id: request.options.tag for request in group.requests() if request.options.tag}
 
 
 def _requests(group: Group) -> list[list[object]]:
     requests = group.requests() if group.confirmed.layers or group.strobe else None  # at each set
     return [[r.id, r.caller.name, r.options.priority, r.kind] for r in requests] if requests else []
-
-
-def _layers(group: Group) -> list[Layer]:
-    return [layer for layer in group.confirmed.layers if not layer.is_fade_out]
-
-
-def _at_most(group: Group) -> dict[int, int]:
-    return {x.request.id: x.effect.peak for x in _layers(group) if x.options.at_most}
-
-
-def _endless(group: Group) -> list[int]:
-    return [layer.request.id for layer in _layers(group) if layer.is_endless]
-
-
-def _tags(group: Group) -> dict[int, str]:
-    return {request.id: request.options.tag for request in group.requests() if request.options.tag}
 
 
 @lru_cache(maxsize=64)
@@ -77,15 +79,23 @@ def _users(group: Group) -> dict[int, str]:
     return {request.id: _user_name(request.caller.uid) for request in group.requests()}
 
 
+def _peak_ma(group: Group) -> float:
+    return 0.0 if group.config.kernel_lights else group.scale.max_ma
+
+
+def _lux(group: Group) -> float:
+    return -1.0 if not group.auto or group.auto.lux is None else group.auto.lux
+
+
+def _actual_color(group: Group) -> str:
+    return format_color(group.shows().color_at(time.monotonic_ns()))
+
+
 def _effect_name(group: Group) -> str:
     """At time 0, so that a request shows for as long as `Requests` lists it."""
     own, power = group.confirmed, group.programmed.power
     layer = shown(group.lamp, own, power, 0).layer if own.layers else None
     return "flash" if group.strobe else layer.effect.kind if layer else "none"
-
-
-def _lux(group: Group) -> float:
-    return -1.0 if not group.auto or group.auto.lux is None else group.auto.lux
 
 
 def _hidden(group: Group) -> str:
@@ -95,24 +105,18 @@ def _hidden(group: Group) -> str:
     return reason or "latched-off" * is_latched
 
 
-def _actual_color(group: Group) -> str:
-    return format_color(group.shows().color_at(time.monotonic_ns()))
-
-
 # Settings are read as the devices last took them, so none is reported before it has happened.
 GROUP = Interface(
     names.GROUP,
     properties={
         "Name": Property("s", lambda g: g.name, CONSTANT),
-        "Brightness": Property("u", lambda g: g.confirmed.level, set=levels.set_level),
+        "Brightness": Property("u", attrgetter("confirmed.level"), set=levels.set_level),
         "MaxBrightness": Property("u", lambda g: g.scale.max_level, CONSTANT),
-        "Percent": Property("d", lambda g: g.confirmed.percent, set=levels.set_percent),
-        "Enabled": Property("b", lambda g: g.confirmed.enabled, set=levels.set_enabled),
+        "Percent": Property("d", attrgetter("confirmed.percent"), set=levels.set_percent),
+        "Enabled": Property("b", attrgetter("confirmed.enabled"), set=levels.set_enabled),
         "ActualBrightness": Property("u", lambda g: g.actual_level, NOT_SIGNALLED),
         "ActualPercent": Property("d", lambda g: g.scale.percent(g.actual_level), NOT_SIGNALLED),
-        "PeakMilliamps": Property(
-            "d", lambda g: 0.0 if g.config.kernel_lights else g.scale.max_ma, CONSTANT
-        ),
+        "PeakMilliamps": Property("d", _peak_ma, CONSTANT),
         "Function": Property("s", lambda g: g.config.function, CONSTANT),
         "Leds": Property("as", lambda g: [*{led.name: None for led in g.config.leds}], CONSTANT),
         "LedColor": Property("s", lambda g: g.config.led_color, CONSTANT),
@@ -125,7 +129,7 @@ GROUP = Interface(
         "Tags": Property("a{us}", _tags, NOT_SIGNALLED),
         "Users": Property("a{us}", _users, NOT_SIGNALLED),
         "Online": Property("b", lambda g: g.is_online, NOT_SIGNALLED),
-        "Trigger": Property("s", lambda g: g.devices[0].trigger, set=levels.select_trigger),
+        "Trigger": Property("s", lambda g: g.devices[0].trigger(), set=levels.select_trigger),
         "LightSensor": Property("s", lambda g: g.config.light_sensor, CONSTANT),
         "Auto": Property("b", lambda g: bool(g.auto and g.auto.is_on), set=levels.set_auto),
         "Lux": Property("d", _lux, NOT_SIGNALLED),
@@ -133,24 +137,16 @@ GROUP = Interface(
     },
     methods={
         "FadeTo": _effect({"level": "u", "ms": "u"}, fades.fade),
-        "Step": Method({"percent": "d", "ms": "u"}, {"brightness": "u"}, fades.step),
-        "StepLevels": Method({"change": "i", "ms": "u"}, {"brightness": "u"}, fades.step_levels),
-        "Toggle": Method(
-            {"ms": "u"},
-            {"brightness": "u"},
-            lambda call, group, ms: fades.toggle(call, [group], ms)[0],
-        ),
+        "Step": Method({"percent": "d", "ms": "u"}, _NEW, fades.step),
+        "StepLevels": Method({"change": "i", "ms": "u"}, _NEW, fades.step_levels),
+        "Toggle": Method({"ms": "u"}, _NEW, lambda call, g, ms: fades.toggle(call, [g], ms)[0]),
         "Blink": _effect({"on_ms": "u", "off_ms": "u"}, effects.blink),
         "Breathe": _effect({"period_ms": "u"}, effects.breathe),
         "Play": _effect({"steps": "a(uu)"}, effects.play),
         "Stop": Method(ID, {}, lambda call, group, id: effects.stop(call, [group], id)),
         "StopTag": Method(TAG, {}, lambda call, group, tag: effects.stop_tag(call, [group], tag)),
-        "LevelForPercent": Method(
-            {"percent": "d"}, _LEVEL, partial(_convert, levels.for_percent), is_open=True
-        ),
-        "LevelForMilliamps": Method(
-            {"milliamps": "d"}, _LEVEL, partial(_convert, levels.for_milliamps), is_open=True
-        ),
+        "LevelForPercent": _converter("percent", levels.for_percent),
+        "LevelForMilliamps": _converter("milliamps", levels.for_milliamps),
     },
     signals=EFFECT_ENDED,
 )
@@ -167,7 +163,7 @@ FLASH = Interface(
     properties={
         "MaxMilliamps": Property("u", lambda g: math.ceil(g.config.flash.limit_ma), CONSTANT),
         "MaxMilliseconds": Property("u", lambda g: g.config.flash.max_ms, CONSTANT),
-        "Ready": Property("b", lambda g: g.devices[0].flash.is_ready),
+        "Ready": Property("b", lambda g: g.devices[0].flash.is_ready()),
     },
     methods={
         "Strobe": Method({"milliamps": "u", "ms": "u"}, ID, partial(strobe, fires=True)),

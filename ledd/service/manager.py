@@ -21,16 +21,8 @@ def _set_many(call: Call, board: Board, by_name: Mapping[str, int]) -> None:
     levels.set_many(call, {board.groups[name]: level for name, level in by_name.items()})
 
 
-def _play_pattern(call: Call, board: Board, name: str, options: Any) -> int:
+def _play(call: Call, board: Board, name: str, options: Any) -> int:
     return effects.play_pattern(call, board, name, unwrapped(options))
-
-
-def _stop(call: Call, board: Board, id: int) -> None:
-    effects.stop(call, board.groups.values(), id)
-
-
-def _stop_tag(call: Call, board: Board, tag: str) -> None:
-    effects.stop_tag(call, board.groups.values(), tag)
 
 
 def _toggle_many(call: Call, board: Board, by_name: list[str], ms: int) -> bool:
@@ -49,10 +41,12 @@ def manager_interface(reload: Callable[[Done], None]) -> Interface:
         },
         methods={
             "SetMany": Method({"levels": "a{su}"}, {}, _set_many),
-            "PlayPattern": Method({"name": "s", **OPTIONS}, ID, _play_pattern),
+            "PlayPattern": Method({"name": "s", **OPTIONS}, ID, _play),
             "LampTest": Method({"ms": "u"}, ID, lamp_test),
-            "Stop": Method(ID, {}, _stop),
-            "StopTag": Method(TAG, {}, _stop_tag),
+            "Stop": Method(ID, {}, lambda call, b, id: effects.stop(call, b.groups.values(), id)),
+            "StopTag": Method(
+                TAG, {}, lambda c, b, tag: effects.stop_tag(c, b.groups.values(), tag)
+            ),
             "ToggleMany": Method({"groups": "as", "ms": "u"}, {"lit": "b"}, _toggle_many),
             "Reload": Method({}, {}, lambda call, board: reload(call.done), root_only=True),
         },

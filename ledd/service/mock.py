@@ -24,7 +24,7 @@ def _asking(ask: Callable[..., Any]) -> Callable[..., Any]:
     return ask_about
 
 
-def _acting(act: Callable[..., None]) -> Callable[..., None]:
+def _acting(act: Callable[..., object]) -> Callable[..., None]:
     def run(call: Call, chip: "Chip", *arguments: object) -> None:
         _asking(act)(chip, *arguments)
         call.needs_no_write()
@@ -32,7 +32,7 @@ def _acting(act: Callable[..., None]) -> Callable[..., None]:
     return run
 
 
-def mock_interface(board: BoardClient, set_lux: Callable[[float], None]) -> Interface:
+def mock_interface(board: BoardClient, set_lux: Callable[[float], object]) -> Interface:
     def inject_fault(call: Call, chip: "Chip", fault: str) -> None:
         if not (readback := chip.config.driver.readback):
             raise NotSupported(f"the {chip.config.model.name} reports no faults")
@@ -41,13 +41,10 @@ def mock_interface(board: BoardClient, set_lux: Callable[[float], None]) -> Inte
             raise InvalidArgs(f"the fault is {quoted(fault)}, but must be one of {allowed}")
         _acting(board.inject_fault)(call, chip, fault)
 
-    def currents(name: str) -> dict[str, float]:
-        return {output: float(ma) for output, ma in board.currents(name).items()}
-
     return Interface(
         names.MOCK,
         properties={
-            "Currents": Property("a{sd}", _asking(currents), NOT_SIGNALLED),
+            "Currents": Property("a{sd}", _asking(board.currents), NOT_SIGNALLED),
             "Violations": Property("as", _asking(board.violations), NOT_SIGNALLED),
         },
         methods={

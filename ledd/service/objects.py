@@ -1,12 +1,10 @@
 """Puts the board's groups and chips on the bus, and turns its events into signals."""
 
-from collections.abc import Sequence
 from functools import partial
 
 from .. import names
-from ..bus.access import Access, BusAccess
 from ..bus.connection import Connection
-from ..bus.dispatch import Dispatcher
+from ..bus.dispatch import Dispatcher, Gate, Hooks
 from ..bus.interface import Interface
 from ..bus.tree import Node, ObjectTree
 from ..hardware.device import Device
@@ -16,18 +14,9 @@ from ..lights.group import Group
 from ..lights.request import Request
 from .group import interfaces_of
 
-_LIGHT_GROUP = "ledd"
-_LIGHT_ACTION = "org.ledd.change-light"  # in dbus/org.ledd.Ledd1.policy
-
 
 def publish(
-    connection: Connection,
-    board: Board,
-    manager: Interface,
-    extras: Sequence[Interface],
-    *,
-    session: bool,
-    polkit: bool,
+    connection: Connection, board: Board, manager: Interface, extras: list[Interface], access: Gate
 ) -> None:
     """`extras` are further interfaces of every chip."""
     tree = ObjectTree(connection, Node(names.ROOT_PATH, board, [manager]))
@@ -42,9 +31,8 @@ def publish(
         tree.replace([*chips, *groups])
 
     def effect_ended(request: Request, reason: str) -> None:
-        path, interface = names.ROOT_PATH, names.MANAGER
-        if request.source:
-            path, interface = names.group_path(request.source), names.GROUP
+        path = names.group_path(request.source) if request.source else names.ROOT_PATH
+        interface = names.GROUP if request.source else names.MANAGER
         connection.emit(path, interface, "EffectEnded", "us", request.id, reason)
 
     def fault(chip: Device, name: str) -> None:
@@ -65,11 +53,5 @@ def publish(
     board.events.device_changed.connect(tree.announce)
     board.events.effect_ended.connect(effect_ended)
     board.events.fault.connect(fault)
-    access: Access | BusAccess | None = None
-    if not session:
-        access = (
-            Access(connection, _LIGHT_GROUP, _LIGHT_ACTION) if polkit else BusAccess(_LIGHT_GROUP)
-        )
-    Dispatcher(
-        connection, tree, partial(Call, board.arbiter), board.arbiter.caller_left, access, look
-    )
+    hooks = Hooks(partial(Call, board.arbiter), look, board.arbiter.caller_left)
+    Dispatcher(connection, tree, access, hooks)

@@ -38,15 +38,13 @@ class Notes:
     def _path(self, name: str) -> str:
         return os.path.join(self._directory or "", name.replace("/", "!")[:240])
 
-    def _load(self, path: str) -> Any:
+    def read(self, name: str) -> Any:
+        path = self._path(name) if self._directory else ""
         with contextlib.suppress(OSError, ValueError, KeyError, TypeError), open(path) as file:
             note = json.load(file)
             if (note["version"], note["boot"]) == (_VERSION, _boot_id()):
                 return note["value"]
         return None
-
-    def read(self, name: str) -> Any:
-        return self._load(self._path(name)) if self._directory else None
 
     def read_all(self, prefix: str) -> dict[str, Any]:
         with contextlib.suppress(OSError):

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
+from ..callbacks import Timer
 from ..log import log
 from ..text import printable
 from .state_file import Light, Preference, StateFile
@@ -24,18 +25,18 @@ class _Moving(NamedTuple):
 class Saver:
     """Saves each level that has come to rest, off the event loop, until the save has worked."""
 
-    def __init__(self, file: StateFile, loaded: dict[str, Light]) -> None:
-        self._file = file
+    def __init__(self, file: StateFile) -> None:
+        self.file = file
         # Groups that the board lacks keep their entries, for when they are back.
-        self.lights, self.preferences = loaded, file.preferences
+        self.lights, self.preferences = file.load(), file.preferences
         # A default that nobody has changed is not saved, so the board file can still change it.
         self._rested: dict[str, Light] = {}
         self._moving: dict[str, _Moving] = {}
         self._is_saved = True
         self._loop = asyncio.get_running_loop()
-        self._next_save_s = 0.0
+        self._next_save_s = self._due_s = 0.0
         self._interval_s = _INTERVAL_S
-        self._timer: asyncio.TimerHandle | None = None
+        self._timer = Timer(self._save_when_due)
         self._writing: asyncio.Future[bool] | None = None
         self._has_warned = False
 
@@ -47,7 +48,7 @@ class Saver:
             edges = (before.edges if before else 0) + (bool(light.percent) != bool(last.percent))
             rests_s = self._loop.time() + (_BLINK_REST_S if may_blink else _REST_S)
             self._moving[name] = _Moving(light, rests_s, edges * may_blink)
-            if not self._timer or rests_s < self._timer.when():
+            if not self._timer.is_set or rests_s < self._due_s:
                 self._plan()
 
     def note_preference(self, name: str, preference: Preference) -> None:
@@ -56,11 +57,12 @@ class Saver:
         self._plan()
 
     def _plan(self) -> None:
-        if self._timer:
-            self._timer.cancel()
+        self._timer.cancel()
         times_s = [moving.rests_s for moving in self._moving.values()]
         times_s += [self._next_save_s] * (not self._is_saved and not self._writing)
-        self._timer = self._loop.call_at(min(times_s), self._save_when_due) if times_s else None
+        if times_s:
+            self._due_s = min(times_s)
+            self._timer.set(self._due_s - self._loop.time())
 
     def _take(self, has_rested: Callable[[_Moving], bool]) -> None:
         for name in [name for name, moving in self._moving.items() if has_rested(moving)]:
@@ -87,12 +89,10 @@ class Saver:
 
     def _write(self, lights: dict[str, Light]) -> bool:
         try:
-            self._file.save(lights)
+            self.file.save(lights)
         except OSError as error:
             if not self._has_warned:
-                log.warning(
-                    "cannot save levels to %s: %s", printable(self._file.path), error.strerror
-                )
+                log.warning(printable(f"cannot save levels to {self.file.path}: {error.strerror}"))
             self._has_warned = True
             return False
         self._has_warned = False
@@ -102,7 +102,6 @@ class Saver:
         self._take(lambda moving: moving.edges < 2)
         self._moving = {}
         has_worked = await self._writing if self._writing else True
-        if self._timer:
-            self._timer.cancel()
+        self._timer.cancel()
         if not (self._is_saved and has_worked):
             await self._loop.run_in_executor(None, self._write, dict(self.lights))

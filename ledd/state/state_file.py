@@ -14,6 +14,7 @@ from ..text import printable
 FORMAT_VERSION = 1
 FILE_NAME = "levels.json"
 _MAX_BYTES = 4 << 20
+_DAMAGE = KeyError, TypeError, AttributeError, RecursionError, UnicodeError, json.JSONDecodeError
 
 
 class Light(NamedTuple):
@@ -57,9 +58,8 @@ def _entry(light: Light) -> dict[str, object]:
 
 
 def _preference(entry: Any) -> Preference:
-    return Preference(
-        bool(entry["on"]), _number(entry["offset"], 100, -100), bool(entry["put_out"])
-    )
+    offset = _number(entry["offset"], 100, -100)
+    return Preference(bool(entry["on"]), offset, bool(entry["put_out"]))
 
 
 def _parse(data: bytes) -> tuple[dict[str, Light], dict[str, Preference]]:
@@ -70,14 +70,7 @@ def _parse(data: bytes) -> tuple[dict[str, Light], dict[str, Preference]]:
             raise ValueError(f"its version is not {FORMAT_VERSION}")
         lights = {name: _light(entry) for name, entry in saved["groups"].items()}
         return lights, {name: _preference(entry) for name, entry in saved.get("auto", {}).items()}
-    except (
-        KeyError,
-        TypeError,
-        AttributeError,
-        RecursionError,
-        UnicodeError,
-        json.JSONDecodeError,
-    ):
+    except _DAMAGE:
         raise ValueError("it is damaged" if data else "it is empty") from None
 
 
@@ -86,7 +79,7 @@ class StateFile:
 
     def __init__(self, directory: str) -> None:
         self._directory = directory
-        self.path = os.path.join(directory, FILE_NAME)
+        self.path = directory and os.path.join(directory, FILE_NAME)  # with none, nothing is kept
         self.preferences: dict[str, Preference] = {}  # loaded and saved with the levels
         self._is_unusable = False  # and so must not be overwritten
 
@@ -117,6 +110,8 @@ class StateFile:
 
     def save(self, lights: Mapping[str, Light]) -> None:
         """Blocks. Raises OSError, and then the old file is whole."""
+        if not self.path:
+            return
         groups = {name: _entry(light) for name, light in lights.items()}
         saved: dict[str, object] = {"version": FORMAT_VERSION, "groups": groups}
         if preferences := list(self.preferences.items()):

@@ -1,11 +1,11 @@
 """Takes the running board from one board file to the next, or from none to the first."""
 
 import asyncio
-import contextlib
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from typing import TYPE_CHECKING
 
-from ..callbacks import outcome
+from ..callbacks import outcome, wait_at_most
+from ..caller import AMBIENT, FOUND, KERNEL
 from ..colors import WHITE
 from ..config.load import BoardError, read_again
 from ..config.model import BoardConfig, GroupConfig
@@ -16,6 +16,7 @@ from ..lights.board import Board
 from ..lights.group import Group, devices_of
 from ..lights.render import release_timers
 from ..lights.request import Setting
+from ..state.saving import Saver
 from ..state.state_file import Light
 from .rest import may_burn, report_torches
 
@@ -23,7 +24,7 @@ if TYPE_CHECKING:
     from ..hardware.kernel.lights import KernelLights
 
 
-def saved_light(group: Group) -> Light:
+def _saved_light(group: Group) -> Light:
     setting, milliamps = group.confirmed, group.scale.milliamps
     last_lit = setting.last_lit and (milliamps(setting.last_lit.level), setting.last_lit.percent)
     return Light(milliamps(setting.level), setting.percent, setting.color, last_lit)
@@ -32,14 +33,13 @@ def saved_light(group: Group) -> Light:
 def _first_setting(group: Group, old: Group | None, saved: Light | None, serial: int) -> Setting:
     """A changed group keeps its light, and a new one takes what was saved."""
     config, scale, setting = group.config, group.scale, group.confirmed
-    if old and [c.pattern for c in old.config.kernel_lights if c.is_there] != [
-        c.pattern for c in config.kernel_lights
-    ]:
+    patterns = [light.pattern for light in config.kernel_lights]
+    if old and [x.pattern for x in old.config.kernel_lights if x.is_there] != patterns:
         old = None  # a level says nothing about another kind of light
     if config.kernel_lights:
         setting = Setting(0, 0.0)  # until `adopt`
         serial *= bool(old.confirmed.serial if old else saved and config.kernel_lights[0].is_there)
-    if light := saved_light(old) if old else saved:
+    if light := _saved_light(old) if old else saved:
         brightness = scale.restored(light.milliamps, light.percent)
         if config.is_backlight and not (old or brightness.level):
             # Saved dark, it takes its default: nobody could see to raise it.
@@ -55,20 +55,21 @@ class Configurer:
     """One `configure` at a time."""
 
     def __init__(
-        self,
-        board: Board,
-        rack: Rack,
-        new_kernel_lights: Callable[[], "KernelLights"],
-        saved: Mapping[str, Light],
+        self, board: Board, rack: Rack, new_lights: Callable[[], "KernelLights"], saver: Saver
     ) -> None:
-        self._board = board
-        self._rack = rack
-        self._new_kernel_lights = new_kernel_lights
+        self._board, self._rack, self._new_lights, self._saver = board, rack, new_lights, saver
         self._kernel: KernelLights | None = None
-        self._saved = saved
         self._is_busy = False
         guest.follow_others(board)
         board.events.reshaped.connect(self._follow_new_light)
+        if saver.file.path:
+            board.events.group_changed.connect(self._save)
+
+    def _save(self, group: Group) -> None:
+        config, setter = group.config, group.confirmed.setter
+        if config.restore and setter not in (AMBIENT, FOUND) and not config.is_guessed:
+            may_blink = setter == KERNEL or bool(config.kernel_lights)
+            self._saver.note(group.name, _saved_light(group), may_blink=may_blink)
 
     def _retire(self, config: BoardConfig, changed: list[Group]) -> None:
         """Ends their requests. Groups on chips stay lit, for their successors."""
@@ -82,14 +83,14 @@ class Configurer:
             group.is_retired = not lights
             release_timers(group)
         board.arbiter.clear(changed, "stopped")
-        board.ledger.show([group for group in changed if not group.is_retired], lambda _: None)
+        board.ledger.show([group for group in changed if not group.is_retired])
         for group in changed:
             group.is_retired = True
 
     def _build(self, config: BoardConfig, only_light: str = "") -> None:
         board, before = self._board, self._board.groups
         if config.kernel_lights:
-            self._kernel = self._kernel or self._new_kernel_lights()
+            self._kernel = self._kernel or self._new_lights()
         if self._kernel:
             self._kernel.build(config)
         lights = self._kernel.lights if self._kernel else {}
@@ -110,7 +111,7 @@ class Configurer:
 
     def _new_group(self, config: GroupConfig, old: Group | None) -> Group:
         group, ledger = Group(config, self._board.devices), self._board.ledger
-        saved = self._saved.get(config.name) if config.restore else None
+        saved = self._saver.lights.get(config.name) if config.restore else None
         setting = _first_setting(group, old, saved, ledger.next_serial())
         ledger.force(group, lambda _: setting)
         return group
@@ -136,8 +137,7 @@ class Configurer:
             board.dropped_torches += [group for group in burning if group.name not in config.groups]
             rack.build(config)
             self._build(config)
-            with contextlib.suppress(TimeoutError):  # a kernel light's write may block for good
-                await asyncio.wait_for(outcome(board.show_all), REST_S)
+            await wait_at_most(REST_S, outcome(board.show_all))  # a write may block for good
         finally:
             self._is_busy = False
             rack.close_unused_adapters()
@@ -150,12 +150,13 @@ class Configurer:
             return
         self._is_busy = True
         try:
-            with contextlib.suppress(BoardError):
-                config = read_again(board.config, pattern)
-                changed = [g for g in board.groups.values() if config.groups[g.name] != g.config]
-                self._retire(config, changed)
-                self._build(config, pattern)  # another that has come gets its own turn
-                board.ledger.show([board.groups[group.name] for group in changed], lambda _: None)
-                board.events.board_changed.emit()
+            config = read_again(board.config, pattern)
+            changed = [g for g in board.groups.values() if config.groups[g.name] != g.config]
+            self._retire(config, changed)
+            self._build(config, pattern)  # another that has come gets its own turn
+            board.ledger.show([board.groups[group.name] for group in changed])
+            board.events.board_changed.emit()
+        except BoardError:
+            pass  # the light's own error says that it does not fit
         finally:
             self._is_busy = False

@@ -1,69 +1,73 @@
-"""logind's delay locks for sleep and shutdown, on a connection of their own.
+"""logind's signals and its delay locks for sleep and shutdown.
 
-A lock is a descriptor, and a connection that takes descriptors leaks those that strangers send
-to it. This one has no name and no objects."""
+They have a connection of their own, which no reload and no flood of calls holds up."""
 
+import asyncio
+import logging
 import os
 from collections.abc import Callable
 from typing import Any
 
-from ..bus.connection import BusError, library_bus
-from ..bus.library import Message, MessageType
-from ..names import DBUS, DBUS_PATH
+from ..bus.connection import BusError, Connection
+from ..callbacks import spawn
+from ..log import log
+from ..names import DBUS
 
-_NAME = "org.freedesktop.login1"
-_PATH = "/org/freedesktop/login1"
+_NAME, _PATH = "org.freedesktop.login1", "/org/freedesktop/login1"
 _MANAGER = f"{_NAME}.Manager"
-_RULES = (
-    f"type='signal',sender='{_NAME}',interface='{_MANAGER}',member='PrepareForSleep'",
-    f"type='signal',sender='{_NAME}',interface='{_MANAGER}',member='PrepareForShutdown'",
-    f"type='signal',sender='{DBUS}',member='NameOwnerChanged',arg0='{_NAME}'",
-)
+_RULES = [f"interface='{_MANAGER}',member='PrepareFor{event}'" for event in ("Sleep", "Shutdown")]
+_ABSENT = f"{DBUS}.Error.ServiceUnknown", f"{DBUS}.Error.NameHasNoOwner"
 
 
 class Logind:
-    """Takes delay locks, and passes on only the signals that logind itself broadcasts."""
+    """A lock that is granted too late is let go at once. A logind that appears counts as waking."""
 
-    def __init__(
-        self, on_prepare: Callable[[str, bool], None], on_appeared: Callable[[], None]
-    ) -> None:
+    def __init__(self, on_prepare: Callable[[str, bool], None]) -> None:
         self._on_prepare = on_prepare
-        self._on_appeared = on_appeared
-        self._bus: Any = None
+        self._lock_fds: list[int] = []
+        self._asking: asyncio.Task[None] | None = None
 
     async def connect(self, *, session: bool) -> None:
         """Raises BusError."""
-        self._bus = await library_bus(session=session, unix_fds=True)
-        self._bus.add_message_handler(self._take)
-        for rule in _RULES:
-            await self._call(Message(DBUS, DBUS_PATH, DBUS, "AddMatch", signature="s", body=[rule]))
+        self._bus = await Connection.open(session=session)
+        self._bus.stream.takes_fds = True
+        await self._bus.follow(_NAME, _RULES, self._take)
 
-    async def _call(self, message: Any) -> Any:
+    def _take(self, signal: Any) -> None:
+        # A broadcast reaches us only through our rules, but anyone can address us.
+        if signal.destination:
+            return
+        if signal.member.startswith("PrepareFor") and signal.signature == "b":
+            self._on_prepare(signal.member, signal.body[0])
+        elif signal.member == "NameOwnerChanged" and signal.body[2]:
+            self._on_prepare("PrepareForSleep", False)
+
+    def renew_locks(self) -> asyncio.Event:
+        """The event is set once logind has answered for the lock on sleep."""
+        answered = asyncio.Event()
+        self._asking = spawn(self._ask(answered))
+        self._asking.add_done_callback(lambda task: answered.set())
+        return answered
+
+    def release_locks(self) -> None:
+        self._asking = None
+        while self._lock_fds:
+            os.close(self._lock_fds.pop())
+
+    async def _ask(self, answered: asyncio.Event) -> None:
+        old_fds = list(self._lock_fds)
         try:
-            reply = await self._bus.call(message)
-        except Exception as error:  # the libraries pass on whatever the socket raised
-            raise BusError(f"{DBUS}.Error.Disconnected", str(error) or "no answer") from None
-        if reply is None or reply.message_type is MessageType.ERROR:
-            name = reply.error_name if reply else f"{DBUS}.Error.Disconnected"
-            raise BusError(name, str(reply.body[0]) if reply and reply.body else name)
-        return reply
-
-    async def take_lock(self, event: str) -> int:
-        """A descriptor: "sleep" or "shutdown" waits until it is closed. Raises BusError."""
-        body = [event, "ledd", "Ends flashes and switches lights off", "delay"]
-        message = Message(_NAME, _PATH, _MANAGER, "Inhibit", signature="ssss", body=body)
-        reply = await self._call(message)
-        return int(reply.unix_fds[reply.body[0]])
-
-    def _take(self, message: Any) -> None:
-        if message.message_type not in (MessageType.SIGNAL, MessageType.METHOD_CALL):
-            return
-        for fd in message.unix_fds:
+            # logind grants one lock for both only to a user who is logged in.
+            for event in ("sleep", "shutdown"):
+                body = "ssss", event, "ledd", "Ends flashes and switches lights off", "delay"
+                [fd] = await self._bus.call(_NAME, _PATH, _MANAGER, "Inhibit", *body)
+                if asyncio.current_task() is not self._asking:
+                    return os.close(fd)
+                self._lock_fds.append(fd)
+                answered.set()
+        except BusError as error:
+            message = "no delay lock from logind, so sleep and shutdown will not wait for ledd: %s"
+            log.log(logging.DEBUG if error.name in _ABSENT else logging.WARNING, message, error)
+        for fd in old_fds if asyncio.current_task() is self._asking else ():
+            self._lock_fds.remove(fd)
             os.close(fd)
-        # A broadcast reaches us only through the rules above, but anyone can address us.
-        if message.message_type is not MessageType.SIGNAL or message.destination:
-            return
-        if message.member.startswith("PrepareFor") and message.signature == "b":
-            self._on_prepare(message.member, message.body[0])
-        elif message.member == "NameOwnerChanged" and message.body[2]:
-            self._on_appeared()

@@ -3,7 +3,6 @@
 import contextlib
 import os
 import socket
-import time
 from array import array
 from collections.abc import Sequence
 
@@ -38,8 +37,7 @@ class Notifier:
     """Does nothing outside systemd."""
 
     def __init__(self, board: Board, rack: Rack) -> None:
-        self._board = board
-        self._rack = rack
+        self._board, self._rack = board, rack
         address = os.environ.get("NOTIFY_SOCKET", "")
         self._unit_watchdog_us = self._watchdog_us = _watchdog_us() if address else 0
         self._feed_timer = Timer(self._feed)
@@ -62,12 +60,6 @@ class Notifier:
         self._update_status()
         tell_systemd("READY=1")
         self._feed()
-
-    def reloading(self) -> None:
-        tell_systemd("RELOADING=1", f"MONOTONIC_USEC={time.monotonic_ns() // 1000}")
-
-    def stopping(self) -> None:
-        tell_systemd("STOPPING=1")
 
     def _feed(self) -> None:
         if not self._watchdog_us:

@@ -58,9 +58,8 @@ class Rest:
         return self._board.ledger.power.state
 
     def end_strobes(self) -> None:
-        for device in self._board.devices.values():
-            if device.flash:
-                device.flash.stop("stopped")
+        for chip in self._rack.chips.values():
+            chip.strobe.stop("stopped")
 
     def _enter(self, state: str) -> None:
         board, before_ns, self._asleep_ns = self._board, self._asleep_ns, _time_asleep_ns()
@@ -68,9 +67,8 @@ class Rest:
         groups = board.groups.values()
         # At waking too, for one that was lit after the sleep had been announced.
         if "sleep" in (state, self.state):
-            board.put_out(
-                [g for g in groups if g.config.is_torch and not g.config.stay_lit], own=True
-            )
+            torches = [g for g in groups if g.config.is_torch and not g.config.stay_lit]
+            board.put_out(torches, own=True)
         if state == self.state:
             return
         slept_ns = max(self._asleep_ns - before_ns, 0) if self.state != "on" else 0

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 from ..config.buses import adapter_paths
 from ..config.model import BoardConfig
-from ..sysfs import ROOT
+from ..sysfs import BRIDGE_NODES, ROOT
 
 _QUEUE = f"{ROOT}/run/udev/queue"  # it exists while udev has work, as `udevadm settle` knows
 _LOOKS, _LOOK_S = 100, 0.05
@@ -21,7 +21,7 @@ def _needed_files(config: BoardConfig) -> Iterator[list[str]]:
     for pattern in config.kernel_lights:
         yield glob.glob(f"{pattern}/brightness")
     if config.bridged_names:
-        yield glob.glob(f"{ROOT}/dev/ledd-bridge") or glob.glob(f"{ROOT}/dev/uleds")
+        yield [*filter(os.path.exists, BRIDGE_NODES)][:1]
 
 
 async def wait_for_udev(config: BoardConfig) -> None:

@@ -24,7 +24,8 @@ class MockBoard:
             self._bus = processes.PrivateBus(stack)
             self.bus_address, directory = self._bus.address, self._bus.directory
             stack.callback(client.stop_board, client.start_board(directory))
-            self._board = stack.enter_context(client.BoardClient(directory))
+            self._board = client.BoardClient(directory)
+            stack.callback(self._board.close)
             self._bus.run_daemon(board, "--mock", "--mock-dir", directory)
             self._stack = stack.pop_all()
 

@@ -10,6 +10,7 @@ import time
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
+from subprocess import DEVNULL, PIPE
 from xml.sax.saxutils import escape
 
 _START_TIMEOUT_S = 60
@@ -49,7 +50,7 @@ def stop(process: "subprocess.Popen[bytes]") -> int:
 def _ended_with_us(process: "subprocess.Popen[bytes]") -> Iterator[None]:
     """Ends the process if this one is killed meanwhile, which closes the pipe with no line."""
     command = ["/bin/sh", "-c", 'read -r line || kill "$0"', str(process.pid)]
-    with subprocess.Popen(command, stdin=subprocess.PIPE, start_new_session=True) as guard:
+    with subprocess.Popen(command, stdin=PIPE, start_new_session=True) as guard:
         try:
             yield
         finally:
@@ -58,16 +59,11 @@ def _ended_with_us(process: "subprocess.Popen[bytes]") -> Iterator[None]:
 
 def start_bus(directory: str) -> tuple["subprocess.Popen[bytes]", str]:
     """The process and its address."""
-    config_path = os.path.join(directory, "bus.conf")
-    with open(config_path, "w", encoding="utf-8") as file:
-        file.write(_BUS_CONFIG.format(path=escape(os.path.join(directory, "bus"))))
+    config = Path(directory, "bus.conf")
+    config.write_text(_BUS_CONFIG.format(path=escape(f"{directory}/bus")), encoding="utf-8")
+    command = ["dbus-daemon", "--nofork", "--print-address", f"--config-file={config}"]
     try:
-        process = subprocess.Popen(
-            ["dbus-daemon", "--nofork", "--print-address", f"--config-file={config_path}"],
-            stdout=subprocess.PIPE,
-            stderr=subprocess.DEVNULL,
-            start_new_session=True,
-        )
+        process = subprocess.Popen(command, stdout=PIPE, stderr=DEVNULL, start_new_session=True)
     except FileNotFoundError:
         raise StartError("dbus-daemon is not installed") from None
     assert process.stdout
@@ -90,12 +86,10 @@ def start_daemon(
     with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as notify, open(log_path, "ab") as log:
         notify.bind("")
         address = "@" + notify.getsockname()[1:].decode()
+        command, env = [*_LEDD_COMMAND, *arguments], {**os.environ, **environment}
+        env["NOTIFY_SOCKET"] = address
         process = subprocess.Popen(
-            [*_LEDD_COMMAND, *arguments],
-            env={**os.environ, **environment, "NOTIFY_SOCKET": address},
-            stdin=subprocess.DEVNULL,
-            stderr=log,
-            start_new_session=True,
+            command, env=env, stdin=DEVNULL, stderr=log, start_new_session=True
         )
         # Polled, because some builds of Python have no os.pidfd_open.
         deadline_s = time.monotonic() + _START_TIMEOUT_S

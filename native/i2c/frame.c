@@ -108,11 +108,7 @@ static struct planned_write *add_write(struct plan *plan, unsigned slot, uint8_t
 
 static void add_stop(struct plan *plan) { plan->stop_pending = true; }
 
-static void begin_plan(struct plan *plan)
-{
-    plan->count = 0;
-    plan->stop_pending = false;
-}
+static void begin_plan(struct plan *plan) { plan->count = plan->stop_pending = 0; }
 
 static uint8_t before_trigger(const struct ledd_chip *chip, const struct frame *frame,
                               unsigned slot)

@@ -7,6 +7,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/inotify.h>
 #include <sys/statfs.h>
 #include <unistd.h>
 
@@ -58,16 +59,20 @@ static int read_numbers(int directory_fd, const char *name, uint32_t *numbers, u
 static int write_numbers(const struct ledd_light *light, const char *name, const uint32_t *numbers,
                          unsigned count)
 {
-    char text[TEXT_BYTES];
+    char text[TEXT_BYTES], path[32];
     int size = 0, fd = openat(light->spec.directory_fd, name, O_WRONLY | O_CLOEXEC);
     if (fd < 0)
         return errno;
     for (unsigned i = 0; i < count; i++)
         size += sprintf(text + size, "%u%c", numbers[i], i + 1 < count ? ' ' : '\n');
+    /* The event loop need not wake. Another's write meanwhile meets the read that follows. */
+    sprintf(path, "/proc/self/fd/%d", fd);
+    inotify_add_watch(light->spec.watch_fd, path, IN_DELETE_SELF);
     int error = write(fd, text, (size_t)size) < 0 ? errno : 0;
     /* A plain file is cut afterwards, so that its readers never find it empty. */
     if (!error && !light->is_in_sysfs && ftruncate(fd, size) < 0)
         error = errno == EINVAL ? 0 : errno;
+    inotify_add_watch(light->spec.watch_fd, path, IN_MODIFY);
     close(fd);
     return error;
 }
@@ -213,6 +218,8 @@ struct ledd_light *ledd_light_new(int event_fd, const struct ledd_light_spec *sp
         .spec = *spec, .count = (unsigned)later(spec->color_count, 1), .step_due_ns = LEDD_NEVER};
     for (unsigned i = 0; i < light->count; i++)
         light->channel_specs[i] = channel;
+    /* A backlight is not read back, and the kernel announces each write to it anyway. */
+    light->spec.watch_fd = spec->is_backlight ? -1 : fcntl(spec->watch_fd, F_DUPFD_CLOEXEC, 0);
     struct statfs where;
     light->is_in_sysfs = !fstatfs(spec->directory_fd, &where) && where.f_type == SYSFS_MAGIC;
     worker_init(&light->worker, run_light, event_fd);
@@ -274,5 +281,6 @@ void ledd_light_free(struct ledd_light *light)
     worker_end(&light->worker);
     for (unsigned i = 0; i < light->count; i++)
         track_release(light->channels[i].track);
+    close(light->spec.watch_fd);
     free(light);
 }

@@ -37,6 +37,7 @@ async def test_it_waits_only_for_what_a_busy_udev_owes_it(
             (tmp_path / change).unlink() if change == QUEUE else (tmp_path / change).touch()
 
     monkeypatch.setattr(udev, "ROOT", str(tmp_path))
+    monkeypatch.setattr(udev, "BRIDGE_NODES", [str(tmp_path / BRIDGE)])
     monkeypatch.setattr(udev, "_QUEUE", str(tmp_path / QUEUE))
     monkeypatch.setattr(udev.asyncio, "sleep", sleep)
     await udev.wait_for_udev(config)

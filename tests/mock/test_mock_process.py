@@ -14,9 +14,10 @@ import time
 from pathlib import Path
 
 import pytest
+from support.simulator import Simulator
 
 import ledd
-from ledd.mock.client import BoardClient, connect_adapter, start_board, stop_board, transfer
+from ledd.mock.client import connect_adapter, start_board, stop_board, transfer
 
 KEYS = {"name": "keys", "model": "ltc3220", "bus": "1", "address": 0x1C}
 PANEL = {"name": "panel", "model": "mp3313", "bus": "2", "address": 0x36}
@@ -33,7 +34,7 @@ def directory():
 @pytest.fixture
 def board(directory):
     process = start_board(directory)
-    with BoardClient(directory) as client:
+    with Simulator(directory) as client:
         client.define([KEYS, PANEL])
         yield client
     stop_board(process)
@@ -220,7 +221,7 @@ def test_life_cycle(directory, owned, ending):
     with start_board(directory, owned=owned) as process:
         process.send_signal(signal.SIGINT)
         process.send_signal(signal.SIGHUP)
-        with BoardClient(directory) as client:
+        with Simulator(directory) as client:
             assert client.violations() == []
             (process.stdin.close if ending == "stdin" else process.terminate)()
             assert process.wait(30) == 0
@@ -234,9 +235,9 @@ def test_a_directory_is_taken_over_only_from_a_dead_board(directory, capfd):
         with pytest.raises(OSError, match="did not start"):
             start_board(directory, owned=True)
         assert "another board" in capfd.readouterr().err
-        BoardClient(directory).close()
+        Simulator(directory).close()
         first.kill()
-    with start_board(directory), BoardClient(directory) as client:
+    with start_board(directory), Simulator(directory) as client:
         assert client.violations() == []
 
 

@@ -236,11 +236,12 @@ async def test_signals_while_it_starts_and_exits_do_not_kill_it(prepare):
     assert daemon.returncode == 0
 
 
-async def test_a_bus_that_hangs_up_while_it_connects_is_one_error(prepare):
+@pytest.mark.parametrize("last_word", [b"AUTH", b"AGREE", b"Hello"])
+async def test_a_bus_that_hangs_up_while_it_connects_is_one_error(prepare, last_word):
     rig = prepare(KEYS)
 
     async def relay(reader, writer):
-        while (data := await reader.read(4096)) and b"GetId" not in data:
+        while (data := await reader.read(4096)) and last_word not in data:
             writer.write(data)
         writer.close()
 

@@ -16,6 +16,7 @@ from ledd.simulation import Simulation
 from ledd.testing import processes
 
 from .client import Client, until
+from .simulator import Simulator
 
 
 def process_state(pid):
@@ -43,7 +44,7 @@ class Rig:
         self.bus, self.address = processes.start_bus(str(self.dir))
         self._stack.callback(self._end, self.bus)
         self._stack.callback(client.stop_board, client.start_board(str(self.dir)))
-        self.sim = self._stack.enter_context(client.BoardClient(str(self.dir)))
+        self.sim = self._stack.enter_context(Simulator(str(self.dir)))
         self.env = {**os.environ, **processes.bus_environment(self.address)}
         self.config = self.dir / "board.toml"
         self.config.write_text(board)

@@ -24,16 +24,13 @@ class AbsentError(CommandError):
     """ledd is not on the bus, or has left it."""
 
 
-def _explained(error: ErrorReply, member: str, session: bool) -> CommandError:
+def _explained(error: ErrorReply, member: str, bus: str) -> CommandError:
     kind, text = error.name.rpartition(".")[2], printable(str(error))
     if kind in ("ServiceUnknown", "NameHasNoOwner"):
-        return AbsentError(
-            "ledd is not running on the session bus: "
-            "start `ledd --session`, or leave out --session for the system's ledd"
-            if session
-            else "ledd is not running on the system bus: "
-            "try `systemctl start ledd`, or add --session if ledd runs on the session bus"
-        )
+        advice = "try `systemctl start ledd`, or add --session if ledd runs on the session bus"
+        if bus == "session":
+            advice = "start `ledd --session`, or leave out --session for the system's ledd"
+        return AbsentError(f"ledd is not running on the {bus} bus: {advice}")
     if kind == "NoReply":
         return AbsentError("ledd left the bus before it answered; see `journalctl -u ledd`")
     if ".Spawn." in error.name or ".systemd1." in error.name or kind == "TimedOut":
@@ -57,18 +54,15 @@ class Client:
     move on to the next run once `signals` has given its NameOwnerChanged."""
 
     def __init__(self, *, session: bool, address: str | None = None, timeout_s: float = 25) -> None:
+        self._kind = kind = "session" if session else "system"
         try:
-            self._bus = Bus(address or ("SESSION" if session else "SYSTEM"), timeout_s)
+            self._bus = Bus(address or kind.upper(), timeout_s)
         except ConnectionError as error:
-            kind, hint = "system", "add --session for the session bus"
-            if session:
-                kind, hint = "session", "leave out --session for the system's ledd"
-            raise CommandError(
-                f"cannot reach the {kind} bus: {printable(str(error))}; "
-                f"{hint}, or try `leddctl sandbox`"
-            ) from None
+            hint = "add --session for the session bus"
+            hint = "leave out --session for the system's ledd" if session else hint
+            problem = f"cannot reach the {kind} bus: {printable(str(error))}"
+            raise CommandError(f"{problem}; {hint}, or try `leddctl sandbox`") from None
         self.is_present = True
-        self._session = session
         self._destination = names.BUS_NAME
         self._callers: dict[str, str] = {}
 
@@ -76,7 +70,7 @@ class Client:
         try:
             return self._bus.call(to, path, interface, member, *body)
         except ErrorReply as error:
-            raise _explained(error, member, self._session) from None
+            raise _explained(error, member, self._kind) from None
 
     def call(self, path: str, interface: str, member: str, *body: object) -> Any:
         """`body` begins with its signature."""

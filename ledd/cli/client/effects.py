@@ -10,13 +10,7 @@ from ..input.effect_arguments import EffectArguments
 from .connection import Client
 from .snapshot import Properties, offline_first
 
-_SIGNATURES = {
-    "FadeTo": "uu",
-    "Blink": "uu",
-    "Breathe": "u",
-    "Play": "a(uu)",
-    "PlayColors": "a(suu)",
-}
+_SIGNATURES = {"Breathe": "u", "Play": "a(uu)", "PlayColors": "a(suu)"}  # the others take "uu"
 _VARIANT_TYPES = {bool: "b", int: "x", float: "d", str: "s", list: "as"}
 _Call = tuple[Properties | None, list[Any], dict[str, Any]]  # None is the manager
 
@@ -48,9 +42,8 @@ def _pattern_calls(daemon: Client, effect: EffectArguments) -> list[_Call]:
     by_peak: dict[int | None, dict[str, Any]] = {}
     for group in board.select_groups(effect.groups):
         options = effect.options_on(partial(daemon.level, group))
-        by_peak.setdefault(options.get("brightness"), {**options, "groups": []})["groups"].append(
-            group["Name"]
-        )
+        shared = by_peak.setdefault(options.get("brightness"), {**options, "groups": []})
+        shared["groups"].append(group["Name"])
     return [(None, [name], options) for options in by_peak.values()]
 
 
@@ -64,7 +57,7 @@ def start(daemon: Client, effect: EffectArguments) -> list[int]:
             if not group:
                 ids.append(daemon.call_manager(effect.method, "sa{sv}", *body))
                 continue
-            signature = _SIGNATURES[effect.method] + "a{sv}"
+            signature = _SIGNATURES.get(effect.method, "uu") + "a{sv}"
             ids.append(daemon.call_group(group, effect.method, signature, *body))
             if effect.unblanks and not group["Enabled"]:
                 daemon.set(group, "Enabled", "b", True)

@@ -16,35 +16,25 @@ def _decoded(chip: Properties) -> list[dict[str, Any]]:
     if not (model := MODELS.get(chip["Model"])):
         raise CommandError(f"this leddctl does not know the {printable(chip['Model'])}")
     return [
-        {
-            "address": at,
-            "name": model.registers[at],
-            "value": byte,
-            "fields": model.decode(at, byte),
-        }
-        for at, byte in sorted(chip["Registers"].items())
+        {"address": at, "name": model.registers[at], "value": n, "fields": model.decode(at, n)}
+        for at, n in sorted(chip["Registers"].items())
     ]
+
+
+def _row(address: int, name: str, value: int, fields: dict[str, int]) -> tuple[str, ...]:
+    return f"  {address:02X}", name, f"{value:02X}", " ".join(f"{k}={v}" for k, v in fields.items())
 
 
 def registers(daemon: Client, arguments: Arguments) -> None:
     chips = daemon.board().select_chips(arguments.chips)
     if arguments.json:
-        print_json(
+        return print_json(
             [{"name": c["Name"], "model": c["Model"], "registers": _decoded(c)} for c in chips]
         )
-        return
     for chip in chips:
         offline = "" if chip["Online"] else ", offline"
         say(f"{chip['Name']}: {chip['Model']} at {chip['Address']:#04x} on {chip['Bus']}{offline}")
-        print_table(
-            (
-                f"  {register['address']:02X}",
-                register["name"],
-                f"{register['value']:02X}",
-                " ".join(f"{name}={value}" for name, value in register["fields"].items()),
-            )
-            for register in _decoded(chip)
-        )
+        print_table(_row(**register) for register in _decoded(chip))
 
 
 def _on_each(daemon: Client, arguments: Arguments, *call: str) -> None:

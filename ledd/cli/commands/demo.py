@@ -5,6 +5,7 @@ import io
 import re
 import time
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 from ..client.connection import Client
@@ -29,66 +30,40 @@ _CAPTION_ROWS = 5
 class Scene(NamedTuple):
     """One stop of the tour: its commands, and the groups to watch for `seconds` after them."""
 
-    caption: str
     seconds: float
     groups: str
-    commands: tuple[str, ...]  # a time in braces shrinks with --quick
+    commands: str  # with "; " between them. A time in braces shrinks with --quick
     fault_on: str = ""
 
 
-_SCENES = (
-    Scene(
-        "Levels: in steps, in percent as the eye sees it, or in milliamps",
-        1.2,
-        "keypad subdisplay logo",
-        ("set keypad 20 subdisplay 80% logo 5mA",),
+_SCENES = {
+    "Levels: in steps, in percent as the eye sees it, or in milliamps": Scene(
+        1.2, "keypad subdisplay logo", "set keypad 20 subdisplay 80% logo 5mA"
     ),
-    Scene(
-        "Fades, even to the eye: 2,047 steps on the MP3313, 31 on the LTC3220",
-        1.8,
-        "display keypad",
-        ("fade display max {1500}", "fade keypad off {1500}"),
+    "Fades, even to the eye: 2,047 steps on the MP3313, 31 on the LTC3220": Scene(
+        1.8, "display keypad", "fade display max {1500}; fade keypad off {1500}"
     ),
-    Scene("Colour, on three outputs", 0.7, "status", ("set status orange",)),
-    Scene("A fade into another colour", 1.2, "status", ("fade status max {1000} --color cyan",)),
-    Scene(
-        "Two blinks: the LTC3207 times one itself, and ledd's C core the other",
-        2.5,
-        "charge logo",
-        ("blink charge 625ms 625ms", "blink logo {100} {200} --brightness max"),
+    "Colour, on three outputs": Scene(0.7, "status", "set status orange"),
+    "A fade into another colour": Scene(1.2, "status", "fade status max {1000} --color cyan"),
+    "Two blinks: the LTC3207 times one itself, and ledd's C core the other": Scene(
+        2.5, "charge logo", "blink charge 625ms 625ms; blink logo {100} {200} --brightness max"
     ),
-    Scene(
-        "Priorities: one program breathes green",
-        1.2,
-        "status",
-        ("breathe status {1200} --color green --priority 10",),
+    "Priorities: one program breathes green": Scene(
+        1.2, "status", "breathe status {1200} --color green --priority 10"
     ),
-    Scene(
-        "Another's alarm covers it, and then the breath returns",
-        2.0,
-        "status",
-        ("blink status {120} --color red --priority 90 --repeat 4",),
+    "Another's alarm covers it, and then the breath returns": Scene(
+        2.0, "status", "blink status {120} --color red --priority 90 --repeat 4"
     ),
-    Scene(
-        "A pattern from the board file, on two groups at once",
-        2.0,
-        "status keypad",
-        ("stop", "play message"),
+    "A pattern from the board file, on two groups at once": Scene(
+        2.0, "status keypad", "stop; play message"
     ),
-    Scene(
-        "A strobe on the LTC3209: the C core ends it, whatever Python does",
-        1.0,
-        "flash",
-        ("stop", "flash flash 400mA 400ms"),
+    "A strobe on the LTC3209: the C core ends it, whatever Python does": Scene(
+        1.0, "flash", "stop; flash flash 400mA 400ms"
     ),
-    Scene(
-        "A string of the backlight breaks, and ledd reads the fault from the chip",
-        1.0,
-        "display",
-        ("inject-fault panel led-open",),
-        fault_on="panel",
+    "A string of the backlight breaks, and ledd reads the fault from the chip": Scene(
+        1.0, "display", "inject-fault panel led-open", fault_on="panel"
     ),
-)
+}
 
 
 def _run(daemon: Client, command: str) -> None:
@@ -136,17 +111,12 @@ def _print_summary(scene: Scene, frames: list[Snapshot]) -> None:
     say()
 
 
-def _drawing(screen: Screen, caption: list[Line]) -> Callable[[Snapshot], bool]:
-    def draw(board: Snapshot) -> bool:
-        width, height = screen.size
-        lights = {name: board_view.simulated_light(board, g) for name, g in board.groups.items()}
-        heading = [*caption, *[[]] * _CAPTION_ROWS][:_CAPTION_ROWS]
-        screen.draw(
-            heading + board_view.board_lines(board, lights, None, width, height - _CAPTION_ROWS)
-        )
-        return not screen.wants_to_quit
-
-    return draw
+def _draw(screen: Screen, caption: list[Line], board: Snapshot) -> bool:
+    width, height = screen.size
+    lights = {name: board_view.simulated_light(board, g) for name, g in board.groups.items()}
+    lines = board_view.board_lines(board, lights, None, width, height - _CAPTION_ROWS)
+    screen.draw([*caption, *[[]] * _CAPTION_ROWS][:_CAPTION_ROWS] + lines)
+    return not screen.wants_to_quit
 
 
 def _tour(address: str, speed: int) -> None:
@@ -154,26 +124,20 @@ def _tour(address: str, speed: int) -> None:
     daemon = Client(session=True, address=address)
     with contextlib.ExitStack() as stack:
         readers = stack.enter_context(screen.shown()) if screen else {}
-        for number, scene in enumerate(_SCENES, start=1):
-            commands = [
-                re.sub(r"\{(\d+)\}", lambda found: f"{int(found[1]) // speed}ms", command)
-                for command in scene.commands
-            ]
-            for command in commands:
+        for number, (caption, scene) in enumerate(_SCENES.items(), start=1):
+            timed = re.sub(r"\{(\d+)\}", lambda ms: f"{int(ms[1]) // speed}ms", scene.commands)
+            for command in (commands := timed.split("; ")):
                 _run(daemon, command)
             count, typed = f"{number}/{len(_SCENES)}", [f"$ leddctl {c}" for c in commands]
             if screen:
-                title = [Span(f" {count:>5} ", board_view.GREY), Span(scene.caption, bold=True)]
-                caption = [
-                    [],
-                    title,
-                    *([Span(f"       {line}", board_view.GREY)] for line in typed),
-                ]
-                _follow_scene(daemon, scene, speed, _drawing(screen, caption), readers)
+                title = [Span(f" {count:>5} ", board_view.GREY), Span(caption, bold=True)]
+                below = ([Span(f"       {line}", board_view.GREY)] for line in typed)
+                heading = [[], title, *below]
+                _follow_scene(daemon, scene, speed, partial(_draw, screen, heading), readers)
                 if screen.wants_to_quit:
                     return
             else:
-                for line in (f"{count} {scene.caption}", *(f"  {line}" for line in typed)):
+                for line in (f"{count} {caption}", *(f"  {line}" for line in typed)):
                     say(line)
                 _print_summary(scene, _follow_scene(daemon, scene, speed, lambda board: True, {}))
 

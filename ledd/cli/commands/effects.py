@@ -6,9 +6,9 @@ from ... import names
 from ...text import printable
 from ..client import effects
 from ..client.connection import Client
-from ..client.snapshot import Properties, Snapshot
+from ..client.snapshot import Properties
 from ..errors import UsageError
-from ..input.effect_arguments import EffectArguments, effect_arguments
+from ..input.effect_arguments import effect_arguments
 from ..input.syntax import Arguments
 from ..input.values import MAX_UINT32
 from ..output import not_shown
@@ -32,14 +32,6 @@ def _report_and_wait(daemon: Client, arguments: Arguments, ids: list[int]) -> No
             raise
 
 
-def _warn_of_lasting_target(effect: EffectArguments) -> None:
-    if effect.target and effect.options.get("timeout_ms") and not effect.options.get("priority"):
-        warn(
-            "at priority 0 the level stays after --timeout; "
-            "add --priority 1 to go back to the level before"
-        )
-
-
 def start_effect(daemon: Client, arguments: Arguments) -> None:
     effect = effect_arguments(arguments)
     if arguments.wait:
@@ -47,7 +39,9 @@ def start_effect(daemon: Client, arguments: Arguments) -> None:
         daemon.listen("EffectEnded")
     ids = effects.start(daemon, effect)
     groups = not_shown.explain_effect(daemon, effect, ids)
-    _warn_of_lasting_target(effect)
+    if effect.target and effect.options.get("timeout_ms") and not effect.options.get("priority"):
+        advice = "add --priority 1 to go back to the level before"
+        warn(f"at priority 0 the level stays after --timeout; {advice}")
     if arguments.wait and any(id in group.get("Endless", ()) for group in groups for id in ids):
         why, flags = "this effect repeats without end", "--repeat or --timeout"
         if effect.target:
@@ -86,23 +80,16 @@ def lamp_test(daemon: Client, arguments: Arguments) -> None:
     _report_and_wait(daemon, arguments, [id])
 
 
-def _stop_tag(daemon: Client, board: Snapshot, groups: str | None, tag: str) -> None:
-    if groups is None:
-        daemon.call_manager("StopTag", "s", tag)
-    for group in [] if groups is None else board.select_groups(groups):
-        daemon.call_group(group, "StopTag", "s", tag)
-
-
 def stop(daemon: Client, arguments: Arguments) -> None:
-    board, text = daemon.board(), "0" if arguments.groups is None else arguments.groups
-    if arguments.tag is not None:
-        return _stop_tag(daemon, board, arguments.groups, printable(arguments.tag))
-    words = re.split(r"[,\s]+", text.strip())  # an effect on several groups prints several ids
+    board, text, tag = daemon.board(), arguments.groups, arguments.tag
+    call = ("Stop", "u", 0) if tag is None else ("StopTag", "s", printable(tag))
+    words = re.split(r"[,\s]+", (text or "").strip())  # an effect may print several ids
     are_ids = all(re.fullmatch("[0-9]{1,10}", word) and int(word) <= MAX_UINT32 for word in words)
-    if are_ids and (arguments.groups is None or not board.groups.keys() >= set(words)):
+    if text is None:
+        daemon.call_manager(*call)
+    elif tag is None and are_ids and not board.groups.keys() >= set(words):
         for word in words:
             daemon.call_manager("Stop", "u", int(word))
     else:
         for group in board.select_groups(text):
-            daemon.call_group(group, "Stop", "u", 0)
-    return None
+            daemon.call_group(group, *call)

@@ -1,6 +1,7 @@
 """`list`, and the commands that print one value of each group: `get`, `auto` and `trigger`."""
 
 from collections.abc import Callable
+from functools import partial
 
 from ...text import printable
 from ..client.connection import Client
@@ -18,23 +19,18 @@ def _state(group: Properties) -> str:
     return ", ".join(words + ["offline"] * (not group["Online"])) or "-"
 
 
+def _row(g: Properties) -> tuple[object, ...]:
+    levels = f"{g['Brightness']}/{g['MaxBrightness']}", f"{g['Percent']:.0f}%"
+    color = g.get("Color", g["LedColor"])
+    return g["Name"], *levels, color, _state(g), g["Function"], short_leds(g["Leds"])
+
+
 def list_(daemon: Client, arguments: Arguments) -> None:
     groups = daemon.groups(arguments.groups)
     if arguments.json:
         return print_json([as_json(group) for group in groups])
-    rows = [
-        (
-            group["Name"],
-            f"{group['Brightness']}/{group['MaxBrightness']}",
-            f"{group['Percent']:.0f}%",
-            group.get("Color", group["LedColor"]),
-            _state(group),
-            group["Function"],
-            short_leds(group["Leds"]),
-        )
-        for group in groups
-    ]
-    return print_table([("GROUP", "LEVEL", "PERCENT", "COLOR", "STATE", "FUNCTION", "LEDS"), *rows])
+    heading = "GROUP", "LEVEL", "PERCENT", "COLOR", "STATE", "FUNCTION", "LEDS"
+    print_table([heading, *map(_row, groups)])
 
 
 Shown = Callable[[Properties], object]
@@ -81,18 +77,17 @@ def auto(daemon: Client, arguments: Arguments) -> None:
     _print(groups, arguments, lambda group: _json(group, "Auto", "Lux"), value)
 
 
+def _expect_trigger(name: str, group: Properties) -> not_shown.Expected:
+    return 0, group["MaxBrightness"] + 1, name != "none" and not group["Enabled"]
+
+
 def trigger(daemon: Client, arguments: Arguments) -> None:
     groups = offline_first(daemon.groups(arguments.groups))
     groups = [group for group in groups if group["Trigger"]] or groups  # those that can have one
     if arguments.trigger is not None:
         for group in groups:
             daemon.set(group, "Trigger", "s", printable(arguments.trigger))
-        lights = arguments.trigger != "none"
-        not_shown.explain(
-            daemon,
-            arguments.groups,
-            lambda g: (0, g["MaxBrightness"] + 1, lights and not g["Enabled"]),
-        )
+        not_shown.explain(daemon, arguments.groups, partial(_expect_trigger, arguments.trigger))
     elif groups and not groups[0]["Trigger"]:
         why = "only the kernel's LEDs have one" if groups[0]["Online"] else "it is offline"
         raise CommandError(f"group {groups[0]['Name']} has no trigger: {why}")

@@ -18,20 +18,15 @@ def identify(daemon: Client, arguments: Arguments) -> int:
     daemon.listen("EffectEnded")
     board, status = daemon.board(), 0
     groups = board.select_groups(arguments.groups)
+    width = max((len(group["Name"]) for group in groups), default=0)
     for group in groups:
-        label = (
-            f"{group['Name']:<{max(len(g['Name']) for g in groups)}}  {short_leds(group['Leds'])}"
-        )
+        label = f"{group['Name']:<{width}}  {short_leds(group['Leds'])}"
         if group["Gpo"] or not group["Enabled"]:
             say(f"{label}: skipped, as it is {'not an LED' if group['Enabled'] else 'blanked'}")
             continue
-        options = {
-            "priority": _TOP_PRIORITY,
-            "hold": True,
-            "timeout_ms": arguments.time,
-            "brightness": daemon.level(group, _PEAK),
-            **({"color": "white"} if "Color" in group else {}),
-        }
+        options = {"priority": _TOP_PRIORITY, "hold": True, "timeout_ms": arguments.time}
+        options["brightness"] = daemon.level(group, _PEAK)
+        options |= {"color": "white"} if "Color" in group else {}
         try:
             body = "uua{sv}", _BLINK_MS, _BLINK_MS, variants(options)
             id = daemon.call_group(group, "Blink", *body)

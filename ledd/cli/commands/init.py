@@ -29,17 +29,12 @@ _DESKTOP_HINTS = """\
 #   notifications    red, green and blue, with function = "status" and kernel_rgb = true"""
 
 
-def _comment(text: str) -> list[str]:
-    return textwrap.wrap(
-        text, 100, initial_indent="# ", subsequent_indent="# ", break_on_hyphens=False
-    )
-
-
 def _setting_lines(setting: Setting) -> Iterator[str]:
     allowed = ", ".join(json.dumps(value) for value in setting.choices)
     if setting.span:
         allowed = " to ".join(f"{end:.10g}" for end in setting.span)
-    yield from _comment(f"{setting.key}: {setting.about} ({allowed})")
+    about = f"{setting.key}: {setting.about} ({allowed})"
+    yield from (f"# {line}" for line in textwrap.wrap(about, 98, break_on_hyphens=False))
     if setting.default is None:
         yield "# Required: no value is safe on every board. This is the lowest; set your own."
         yield f"{setting.key} = {json.dumps(min(setting.choices, key=float))}"
@@ -66,9 +61,7 @@ def _chip_lines(name: str, model: Model, bus: int, address: int) -> Iterator[str
 def _group_lines(name: str, chip: str, model: Model, *, is_panel: bool) -> Iterator[str]:
     outputs = model.usual_driver().outputs
     first = next(iter(outputs.values()))
-    together = [
-        f"{chip}:{key}" for key, output in outputs.items() if output.channel == first.channel
-    ]
+    together = [f"{chip}:{key}" for key, x in outputs.items() if x.channel == first.channel]
     yield f"# The outputs of the {model.name}: {short_leds([f'{chip}:{key}' for key in outputs])}"
     if len(together) > 1:
         yield "# These share one brightness. Leave out any that has no LEDs."
@@ -94,8 +87,7 @@ def _model(word: str) -> Model:
     if word.lower() not in MODELS:
         hint = near_miss(word, MODELS)
         raise UsageError(f"there is no model {quoted(word)}: there are {', '.join(MODELS)}{hint}")
-    model: Model = MODELS[word.lower()]
-    return model
+    return MODELS[word.lower()]
 
 
 def _detect(directories: list[str]) -> None:
@@ -127,4 +119,3 @@ def init(arguments: Arguments) -> None:
         lines += [*_chip_lines(f"chip{number}", model, bus, address), ""]
         lines += _group_lines(f"leds{number}", f"chip{number}", model, is_panel=number == panel)
     print("\n".join([*lines, "", _DESKTOP_HINTS]))
-    return None

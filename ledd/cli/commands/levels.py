@@ -1,7 +1,7 @@
 """`set`, `toggle`, `color`, `blank` and `unblank`: a group's own setting."""
 
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from itertools import pairwise
 
 from ..client.connection import Client
@@ -48,12 +48,17 @@ def _set_one(daemon: Client, group: Properties, amount: Amount) -> None:
         daemon.call_group(group, "StepLevels", "iu", in_place["step_levels"], 0)
 
 
-def _put_back(daemon: Client, groups: Sequence[Properties]) -> None:
-    """The last change first, so that each step fits the budget as it did before."""
-    for group in reversed(groups):
-        with suppress(CommandError):
-            _fade(daemon, group, Amount(group["Percent"], "%", color=group.get("Color", "")), 0)
-            daemon.set(group, "Enabled", "b", group["Enabled"])
+@contextmanager
+def _all_or_none(daemon: Client, changed: list[Properties]) -> Iterator[list[Properties]]:
+    """After a refusal the last change is undone first, so that each step fits the budget."""
+    try:
+        yield changed
+    except CommandError:
+        for group in reversed(changed):
+            with suppress(CommandError):
+                _fade(daemon, group, Amount(group["Percent"], "%", color=group.get("Color", "")), 0)
+                daemon.set(group, "Enabled", "b", group["Enabled"])
+        raise
 
 
 def set_(daemon: Client, arguments: Arguments) -> None:
@@ -73,16 +78,12 @@ def set_(daemon: Client, arguments: Arguments) -> None:
     ]
     if levels := {name: daemon.level(board.groups[name], amounts[name]) for name in together}:
         daemon.call_manager("SetMany", "a{su}", levels)
-    changed = [board.groups[name] for name in together]
-    try:
+    with _all_or_none(daemon, [board.groups[name] for name in together]) as changed:
         for group in groups:
             _set_one(daemon, group, amounts[group["Name"]])
             changed += [group] * (group["Name"] not in together)
             if amounts[group["Name"]].unit == "on" and not group["Enabled"]:
                 daemon.set(group, "Enabled", "b", True)
-    except CommandError:
-        _put_back(daemon, changed)
-        raise
     if not_shown.may_hide(board) or 0 in levels.values():
         not_shown.explain(
             daemon, ",".join(amounts), lambda g: (0, g["Brightness"], amounts[g["Name"]].is_lit)
@@ -114,8 +115,7 @@ def _next_amount(daemon: Client, group: Properties, amounts: Sequence[Amount]) -
 def toggle(daemon: Client, arguments: Arguments) -> None:
     board = daemon.board(arguments.groups)
     groups = offline_first(board.select_groups(arguments.groups))
-    changed = []
-    try:
+    with _all_or_none(daemon, []) as changed:
         if arguments.together and not arguments.levels:
             daemon.call_manager("ToggleMany", "asu", [g["Name"] for g in groups], arguments.time)
         for group in groups:
@@ -128,13 +128,8 @@ def toggle(daemon: Client, arguments: Arguments) -> None:
             elif not arguments.together:
                 daemon.call_group(group, "Toggle", "u", arguments.time)
             changed.append(group)
-    except CommandError:
-        _put_back(daemon, changed)
-        raise
     if not_shown.may_hide(board):
-        not_shown.explain(
-            daemon, arguments.groups, lambda g: (0, g["Brightness"], g["Brightness"] > 0)
-        )
+        not_shown.explain(daemon, arguments.groups, lambda g: (0, n := g["Brightness"], n > 0))
 
 
 def color(daemon: Client, arguments: Arguments) -> None:

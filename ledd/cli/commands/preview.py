@@ -25,7 +25,7 @@ from ..input.effect_arguments import EffectArguments, effect_arguments
 from ..input.syntax import Arguments
 from ..input.values import Amount
 from ..input.wildcards import select
-from ..output import svg_chart
+from ..output.svg_chart import Panel, Series, svg
 from ..output.tables import short_leds, warn
 from .preview_auto import preview_auto
 
@@ -51,9 +51,8 @@ class _Group:
         if amount.unit == "%":
             return self.scale.level_for_percent(amount.number)
         if amount.unit == "ma" and self.config.kernel_lights:
-            raise NotSupported(
-                f"group {self.config.name} is a kernel light, which has no milliamps"
-            )
+            name = self.config.name
+            raise NotSupported(f"group {name} is a kernel light, which has no milliamps")
         if amount.unit == "ma":
             return self.scale.level_with_each_within(amount.number)
         level = amount.level(self.brightness.level, self.scale.max_level)
@@ -118,17 +117,12 @@ def _span_ns(part: _Part) -> int:
     effect, (_, end_ns) = part.effect, shapes.times_ns(part.effect, part.options, 0)
     if effect.loops and end_ns > _MOST_CYCLES * effect.cycle_ns:
         return _CYCLES * effect.cycle_ns
-    channels = part.group.scale.channels
-    slope_ns = (
-        max(channel.led.output.slope_ms * channel.led.max_code for channel in channels) * MS_NS
-    )
-    span_ns = max(effect.cycle_ns if end_ns == NEVER_NS else end_ns, slope_ns)
+    slope_ms = max(led.output.slope_ms * led.max_code for led in part.group.config.leds)
+    span_ns = max(effect.cycle_ns if end_ns == NEVER_NS else end_ns, slope_ms * MS_NS)
     return max(int(span_ns * 1.1), _SHORTEST_NS)
 
 
-def _panel(
-    board: BoardConfig, part: _Part, until_ns: int, limit: int
-) -> tuple[svg_chart.Panel, int]:
+def _panel(board: BoardConfig, part: _Part, until_ns: int, limit: int) -> tuple[Panel, int]:
     """Also the time up to which `limit` samples were enough."""
     (group, effect, color, options), scale = part, part.group.scale
     waveform = LookupTables(scale).waveform(effect, color, *shapes.times_ns(effect, options, 0))
@@ -138,10 +132,9 @@ def _panel(
     if effect.kind == "fade" and not options.priority:
         rest = scale.codes(effect.target, color)
     leds: dict[tuple[str, tuple[tuple[float, float], ...]], list[str]] = {}
-    for channel, first_code, rest_code, table in zip(
-        scale.channels, first, rest, waveform.tables, strict=True
-    ):
-        led, output = channel.led, channel.led.output
+    channels = zip(scale.channels, first, rest, waveform.tables, strict=True)
+    for (led, _), first_code, rest_code, table in channels:
+        output = led.output
         spec: dict[str, object] = {"max_code": led.max_code}
         if light := board.kernel_lights.get(led.chip):
             spec["min_step_ns"] = step_ns(light.shape)
@@ -151,24 +144,19 @@ def _panel(
         samples = timeline.preview(spec, first_code, change, until_ns, limit)
         if len(samples) == limit:
             until_ns = samples[-1][0]
-        points = tuple(
-            (ns / MS_NS, code if light else output.dac.milliamps(code)) for ns, code in samples
-        )
+        points = tuple((ns / MS_NS, n if light else output.dac.milliamps(n)) for ns, n in samples)
         hue = group.config.led_color if led.primary is None else PRIMARIES[led.primary]
-        leds.setdefault((hue, points), []).extend(
-            other.name
-            for other in group.config.leds
-            if (other.chip, other.output.channel) == (led.chip, output.channel)
-        )
+        on_chip = [other for other in group.config.leds if other.chip == led.chip]
+        fed = [other.name for other in on_chip if other.output.channel == output.channel]
+        leds.setdefault((hue, points), []).extend(fed)
     unit = "level" if group.config.kernel_lights else "mA per LED"
-    lines = [svg_chart.Series(names, short_leds(names), *key) for key, names in leds.items()]
-    return svg_chart.Panel(group.config.name, lines, unit), until_ns
+    lines = [Series(names, short_leds(names), *key) for key, names in leds.items()]
+    return Panel(group.config.name, lines, unit), until_ns
 
 
 def _write(text: str, path: str | None) -> None:
     if path is None:
-        sys.stdout.write(text)
-        return
+        return print(text, end="")
     try:
         Path(path).write_text(text, encoding="ascii")
     except OSError as error:
@@ -196,17 +184,13 @@ def preview(arguments: Arguments) -> None:
         warn(f"too many steps: drew only the first {until_ms / 1000:g} s")
     if arguments.json:
         lines = [
-            {
-                "group": panel.name,
-                "leds": s.leds,
-                "unit": panel.unit.split()[0],
-                "points": [p for p in s.points if p[0] <= until_ms],
-            }
-            for panel in panels
-            for s in panel.lines
+            {"group": name, "leds": line.leds, "unit": unit.split()[0]}
+            | {"points": [point for point in line.points if point[0] <= until_ms]}
+            for name, series, unit in panels
+            for line in series
         ]
         text = json.dumps({"duration_ms": until_ms, "lines": lines}) + "\n"
     else:
         title = printable(" ".join(word.strip() for word in arguments.effect))
-        text = svg_chart.svg(title, panels, until_ms)
+        text = svg(title, panels, until_ms)
     return _write(text, arguments.output)

@@ -105,8 +105,7 @@ def watch(daemon: Client, arguments: Arguments) -> None:
     daemon.listen()
     daemon.board().select_groups(arguments.groups)
     if arguments.json or not is_terminal():
-        _print_changes(daemon, arguments)
-        return
+        return _print_changes(daemon, arguments)
     screen = Screen()
     with screen.shown() as readers:
         for view in _views(daemon, arguments.groups, _FRAME_S, readers):

@@ -93,8 +93,7 @@ def board_text(found: Sequence[Found], sensors: Sequence[str] = ()) -> str:
         lines += ["", *named(lights)]
         if _function(lights[0]) == "backlight" or not has_panel:
             lines += [
-                f"#light_sensor = {json.dumps(name)}  # for automatic brightness"
-                for name in sensors
+                f"#light_sensor = {json.dumps(s)}  # for automatic brightness" for s in sensors
             ]
             sensors = ()
     lines += [] if taken else ["", "[groups]"]

@@ -152,9 +152,12 @@ _STOP = (
     Argument("--tag", "NAME", "only the requests with this tag"),
 )
 _PREVIEW = (
+    _EFFECT,
+    _CONFIG,
     Argument("--output", "FILE", "where to write (default: standard output)"),
     Argument("--from", "LEVEL", "the level before it (default: as at start)", values.fixed_amount),
     Argument("--duration", "TIME", "how much to draw", values.duration_ms),
+    *EFFECT_FLAGS,
 )
 _INIT = (
     Argument("models", "MODEL", "one for each chip, such as ltc3220; or --detect's DIR", nargs="*"),
@@ -206,12 +209,7 @@ _TABLE: dict[str, list[tuple[str, str, str, tuple[Argument, ...]]]] = {
     "try it without hardware": [
         ("demo", "demo", "take a tour of a simulated board", (_QUICK,)),
         ("sandbox", "sandbox", "run a shell or a command beside a private ledd", _SANDBOX),
-        (
-            "preview",
-            "preview",
-            "draw an effect, or `auto GROUP TRACE.csv`, as an SVG",
-            (_EFFECT, _CONFIG, *_PREVIEW, *EFFECT_FLAGS),
-        ),
+        ("preview", "preview", "draw an effect, or `auto GROUP TRACE.csv`, as an SVG", _PREVIEW),
         ("inject-fault", "chips", "make a simulated chip report a fault", (_CHIPS, _FAULT)),
     ],
 }

@@ -143,10 +143,8 @@ def step(text: str) -> tuple[Amount, int]:
 def kernel_steps(words: list[str]) -> list[tuple[Amount, int]]:
     """Levels and milliseconds in turn, as the kernel's pattern trigger takes them."""
     if len(words) % 2:
-        raise UsageError(
-            f"a kernel pattern is pairs of a level and milliseconds, but this has {len(words)} "
-            "numbers"
-        )
+        form = "a kernel pattern is pairs of a level and milliseconds"
+        raise UsageError(f"{form}, but this has {len(words)} numbers")
     return list(zip(map(fixed_amount, words[::2]), map(duration_ms, words[1::2]), strict=True))
 
 

@@ -1,23 +1,12 @@
 """Picks groups and chips by name or wildcard."""
 
+import fnmatch
 from collections.abc import Collection
 
 from ...text import near_miss, quoted
 from ..errors import CommandError
 
 _MAX_LISTED = 12
-
-
-def _is_wildcard(word: str) -> bool:
-    return any(char in word for char in "*?[")
-
-
-def _matches(word: str, known: Collection[str]) -> list[str]:
-    if not _is_wildcard(word):
-        return [word] * (word in known)
-    import fnmatch
-
-    return fnmatch.filter(known, word)
 
 
 def _hint(word: str, known: Collection[str]) -> str:
@@ -31,7 +20,7 @@ def select(text: str, known: Collection[str], what: str) -> list[str]:
     """Every part of `text`, between commas, must match. `what` is a noun for the error."""
     chosen: dict[str, None] = {}
     for word in map(str.strip, text.split(",")):
-        if not (matches := _matches(word, known)):
+        if not (matches := fnmatch.filter(known, word)):
             raise CommandError(f"no {what} matches {quoted(word)}{_hint(word, known)}")
         chosen |= dict.fromkeys(matches)
     return list(chosen)

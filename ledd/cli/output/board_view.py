@@ -3,12 +3,12 @@
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from ...colors import led_color, on_screen
+from ...colors import Color, led_color, on_screen
 from ...config.scale import lightness
 from ...text import printable
 from ..client.snapshot import Properties, Snapshot
 from .tables import describe_auto, describe_owner
-from .terminal import Color, Line, Span
+from .terminal import Line, Span
 
 GREY: Color = (128, 128, 128)
 _PANEL: Color = (24, 24, 24)  # behind the LEDs, so that white ones show on a light terminal too
@@ -20,6 +20,8 @@ _MAX_LAMPS, _MAX_NAME = 18, 20
 _MIN_BAR, _MAX_BAR = 6, 32
 _GOOD_BAR = 12
 _FIGURE_COLUMNS, _EFFECT_COLUMNS, _OWNER_COLUMNS = 10, 15, 26
+
+Owners = Mapping[str, str]  # the program behind each bus name
 
 
 class Light(NamedTuple):
@@ -69,7 +71,7 @@ def _lamp_count(group: Properties) -> int:
     return min(len(group["Leds"]) // (3 if "Color" in group else 1), _MAX_LAMPS) or 1
 
 
-def note(group: Properties, owners: Mapping[str, str]) -> Line:
+def note(group: Properties, owners: Owners) -> Line:
     """What the group is doing, and for whom."""
     line = [Span("offline ", _BAD, bold=True)] * (not group["Online"])
     line += [Span("blanked ", _HIGH)] * (not group["Enabled"])
@@ -77,12 +79,10 @@ def note(group: Properties, owners: Mapping[str, str]) -> Line:
     if requests := group["Requests"]:
         id, caller, priority, effect = requests[0]
         line.append(Span(effect, bold=True))
-        details = [" on chip"] * (group["Engine"] == "hardware") + [f" @{priority}"] * (
-            priority > 0
-        )
-        details += [f" +{len(requests) - 1}"] * (len(requests) > 1)
-        details += [f" by {describe_owner(group, id, owners[caller])}"] if caller in owners else []
-        line.append(Span("".join(details), GREY))
+        details = " on chip" * (group["Engine"] == "hardware") + f" @{priority}" * (priority > 0)
+        details += f" +{len(requests) - 1}" * (len(requests) > 1)
+        details += f" by {describe_owner(group, id, owners[caller])}" if caller in owners else ""
+        line.append(Span(details, GREY))
     elif group["Trigger"] not in ("", "none"):
         line.append(Span(f"trigger {printable(group['Trigger'])}", GREY))
     return line
@@ -132,17 +132,12 @@ def _chip_line(chip: Properties, columns: _Columns) -> Line:
 
 
 def board_lines(
-    board: Snapshot,
-    lights: Mapping[str, Light],
-    owners: Mapping[str, str] | None,
-    width: int,
-    height: int,
+    board: Snapshot, lights: Mapping[str, Light], owners: Owners | None, width: int, height: int
 ) -> list[Line]:
     """`lights` has the groups to show. Where rows are short, the healthy chips go first."""
     groups = [board.groups[name] for name in lights]
-    columns = _columns(
-        board, groups, width, _EFFECT_COLUMNS + _OWNER_COLUMNS * (owners is not None)
-    )
+    notes = _EFFECT_COLUMNS + _OWNER_COLUMNS * (owners is not None)
+    columns = _columns(board, groups, width, notes)
     lines = [_group_line(g, lights[g["Name"]], columns) + note(g, owners or {}) for g in groups]
     chips = list(board.chips.values())
     if len(lines) + 1 + len(chips) > height:

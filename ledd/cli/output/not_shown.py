@@ -34,11 +34,9 @@ def _shows_anyway(group: Properties, priority: int, level: int) -> bool:
     return not priority and is_steady and is_same and group["ActualBrightness"] == level
 
 
-def _reasons(
-    daemon: Client, board: Snapshot, group: Properties, expected: Expected
-) -> Iterator[str]:
+def _reasons(daemon: Client, board: Snapshot, group: Properties, wish: Expected) -> Iterator[str]:
     """GROUPS stands for the groups' names."""
-    priority, level, should_be_lit = expected
+    priority, level, should_be_lit = wish
     if should_be_lit and not level and group["Trigger"] in ("", "none"):
         yield "the level is 0 (`leddctl set GROUPS on` lights it)"
     if should_be_lit and not group["Enabled"]:

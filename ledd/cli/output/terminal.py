@@ -10,10 +10,10 @@ import unicodedata
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
+from ...colors import Color
 from ...text import printable
 from ..signal_pipe import Readers, woken_by
 
-Color = tuple[int, int, int]
 _ENTER, _LEAVE = "\x1b[?1049h\x1b[?25l\x1b[?7l", "\x1b[?7h\x1b[?25h\x1b[?1049l"
 _ASCII = str.maketrans("●○━─…▁▂▃▄▅▆▇█", "O.=-~_.-:=+*#")
 _CUBE = (0, 95, 135, 175, 215, 255)
@@ -87,16 +87,13 @@ class Screen:
 
     def draw(self, lines: Sequence[Line]) -> None:
         columns, height = self.size
-        before = self._rows
+        before = self._rows.copy()
         rows = [_painted(line, columns) for line in [*lines, *[[]] * height][:height]]
-        self._rows = rows  # first, so that a resize meanwhile is not forgotten
+        self._rows[:] = rows  # first, so that a resize meanwhile is not forgotten
         for index, row in enumerate(rows):
             if before[index : index + 1] != [row]:
                 sys.stdout.write(f"\x1b[{index + 1}H{row}")
         sys.stdout.flush()
-
-    def _resized(self) -> None:
-        self._rows = []
 
     def _read_keys(self) -> None:
         try:
@@ -110,7 +107,7 @@ class Screen:
     def shown(self) -> Iterator[Readers]:
         """Gives readers that wake for a key, and when the screen must be drawn again."""
         with contextlib.ExitStack() as stack:
-            readers = dict(stack.enter_context(woken_by(signal.SIGWINCH, self._resized)))
+            readers = dict(stack.enter_context(woken_by(signal.SIGWINCH, self._rows.clear)))
             with contextlib.suppress(OSError, termios.error):  # no keyboard of ours
                 if os.tcgetpgrp(0) == os.getpgrp():
                     before, modes = termios.tcgetattr(0), termios.tcgetattr(0)

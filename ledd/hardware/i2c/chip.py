@@ -31,32 +31,22 @@ _timeline_of = attrgetter("timeline")
 _LAST_TRIES = 3
 _LONGEST_SLOPE_S = 1.0
 
+Shared = tuple[DeviceEvents, OpenPin, Notes]  # by all chips
+
 
 class Chip(Device):
     """It notes what the next run, or `--safe-off`, could not find out from the chip itself."""
 
     timers: ChipTimers | None
 
-    def __init__(
-        self,
-        config: ChipConfig,
-        leds: Sequence[Led],
-        adapter: Adapter,
-        events: DeviceEvents,
-        open_pin: OpenPin,
-        notes: Notes,
-    ) -> None:
+    def __init__(self, config: ChipConfig, leds: Sequence[Led], adapter: Adapter, shared: Shared):
         super().__init__(config.name)
-        self.config = config
-        self.adapter = adapter
-        self._leds = leds
-        self._events = events
-        self._notes = notes
+        self.config, self._leds, self.adapter = config, leds, adapter
+        self._events, open_pin, self._notes = events, _, notes = shared
         self.client = adapter.add_client(chip_spec(config, leds), self)
         self.faults = Faults(partial(self.resend, ignore_outcome, set_up=True))
-        self.flash = self.strobe = Strobe(
-            self, notes, partial(events.flash_ready_changed.emit, self)
-        )
+        on_ready_changed = partial(events.flash_ready_changed.emit, self)
+        self.flash = self.strobe = Strobe(self, notes, on_ready_changed)
         self.pump_mode = "none"
         self._problem = ""
         self._assignments: Assignments = {}  # over the driver's image
@@ -76,7 +66,7 @@ class Chip(Device):
 
     def _adopt(self, before: ChipConfig | None) -> None:
         config = self.config
-        self.budget_ma = config.budget_ma
+        self.budget_ma, self.pulsed_budget_ma = config.budget_ma, config.pulsed_budget_ma
         mode = config.settings.get("pump_mode")
         if not before or before.driver.timers != config.driver.timers:
             self._adopt_timers(was_running=bool(before))
@@ -92,12 +82,9 @@ class Chip(Device):
             self.timers.counter.cancel()
         self._assignments, self.timers = {}, None
         if self.config.driver.timers:
-            self.timers = ChipTimers(self.config, self._assign, self._flush_unasked)
+            self.timers = ChipTimers(self.config, self._assign, partial(self.flush, ignore_outcome))
             if was_running:
                 self.timers.counter.find_bottom(time.monotonic_ns())
-
-    def _flush_unasked(self) -> None:
-        self.flush(ignore_outcome)
 
     def set_powering_off(self, powers_off: bool) -> None:
         """While true, a dark chip shuts down despite `keep_pump_on`. From the next flush."""
@@ -121,7 +108,7 @@ class Chip(Device):
 
     def flush(self, done: Done) -> None:
         changes, self.changes = self.changes, {}
-        if self.timers:
+        if self.timers and self.timers.counter.is_up:
             self.timers.counter.follow(changes.values(), time.monotonic_ns())
         if self.config.driver.pump:
             self._note_pump(changes)
@@ -153,7 +140,7 @@ class Chip(Device):
     def _distrust_counter(self) -> None:
         """After a reset or a loss of power it is at the bottom, and otherwise where it was."""
         if self.timers and self.timers.counter.rewind(time.monotonic_ns()):
-            self._flush_unasked()
+            self.flush(ignore_outcome)
 
     def wake(self) -> None:
         self.resend(ignore_outcome)
@@ -271,8 +258,7 @@ class Chip(Device):
                 self.strobe.guard.renew()
             self._events.device_changed.emit(self)
         self.strobe.was_lit = report.strobe_lit
-        if report.faults or report.strobe_cut:
-            self.strobe.was_cut = True
+        self.strobe.was_cut |= bool(report.faults or report.strobe_cut)
 
     def after_answers(self, report: Report) -> None:
         if report.lost_power:

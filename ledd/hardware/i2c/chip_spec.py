@@ -1,10 +1,12 @@
 """A chip's driver, in the terms of native/ledd.h."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 
-from ...chips.parts import Assignments, Driver, Field, Output, assigned, blank
+from ...chips import parts
+from ...chips.parts import Assignments, Driver, Field, Output, assigned
 from ...config.model import ChipConfig, Led
-from ...engine import client
+from ...engine._native import lib
+from ...engine.client import Spec
 from ...engine.timeline import MS_NS
 
 
@@ -19,7 +21,7 @@ def _field(driver: Driver, field: Field | None) -> tuple[int, ...]:
 def masks_and_bits(driver: Driver, assignments: Assignments) -> tuple[list[int], list[int]]:
     """For each slot, the bits that the assignments touch, and their values."""
     ones = {field: (1 << field.width) - 1 for field in assignments}
-    masks, bits = (assigned(blank(driver.image), fields) for fields in (ones, assignments))
+    masks, bits = (parts.image(driver.image, fields) for fields in (ones, assignments))
     return list(masks.values()), list(bits.values())
 
 
@@ -50,28 +52,23 @@ def channel_spec(driver: Driver, output: Output, led: Led | None) -> dict[str, o
     }
 
 
-def _register_flags(driver: Driver, gated: Iterable[int]) -> dict[int, int]:
+def _register_flags(driver: Driver, gated: Sequence[int]) -> list[int]:
     outputs = driver.outputs.values()
     readback = driver.readback
     fields = [field for output in outputs for field in (output.field, output.low_field) if field]
     addresses_by_flag = {
-        client.LEVEL: [field.address for field in fields],
-        client.QUICK: [output.field.address for output in outputs if output.has_timers],
-        client.GATED: gated,
-        client.DARK_ONLY: readback.dark_only if readback else (),
-        client.CHECKED: readback.checked if readback else (),
-        client.CANARY: readback.canaries if readback else (),
+        lib.LEDD_LEVEL: [field.address for field in fields],
+        lib.LEDD_QUICK: [output.field.address for output in outputs if output.has_timers],
+        lib.LEDD_GATED: gated,
+        lib.LEDD_DARK_ONLY: readback.dark_only if readback else (),
+        lib.LEDD_CHECKED: readback.checked if readback else (),
+        lib.LEDD_CANARY: readback.canaries if readback else (),
     }
-    flags = blank(driver.image)
-    for flag, addresses in addresses_by_flag.items():
-        for address in addresses:
-            flags[address] |= flag
-    return flags
+    by_flag = addresses_by_flag.items()
+    return [sum(flag for flag, where in by_flag if address in where) for address in driver.image]
 
 
-def chip_spec(
-    config: ChipConfig, leds: Sequence[Led], *, powers_off: bool = False
-) -> dict[str, object]:
+def chip_spec(config: ChipConfig, leds: Sequence[Led], *, powers_off: bool = False) -> Spec:
     driver, pump = config.driver, config.driver.pump
     shutdown = {} if pump and pump.stays_on and not powers_off else driver.shutdown
     _, moving_bits = masks_and_bits(driver, pump.while_moving if pump else {})
@@ -81,7 +78,7 @@ def chip_spec(
     trigger_masks, _ = masks_and_bits(driver, dict.fromkeys(driver.triggers, 0))
     registers = zip(
         driver.image,
-        _register_flags(driver, gated).values(),
+        _register_flags(driver, gated),
         driver.image.values(),
         trigger_masks,
         *masks_and_bits(driver, shutdown),
@@ -100,8 +97,8 @@ def chip_spec(
             channel_spec(driver, output, led_by_channel.get(channel))
             for channel, output in sorted(outputs.items())
         ],
-        "flash_slot": _slot(driver, flash.off_address) if flash else client.NO_SLOT,
-        "quick_slot": _slot(driver, quick.address) if quick else client.NO_SLOT,
+        "flash_slot": _slot(driver, flash.off_address) if flash else lib.LEDD_NO_SLOT,
+        "quick_slot": _slot(driver, quick.address) if quick else lib.LEDD_NO_SLOT,
         "quick_mask": quick.mask if quick else 0,
         "refresh_ns": config.refresh_ms * MS_NS,
         "boost_gap_ns": int(pump.boost_gap_ms * MS_NS) if pump else 0,

@@ -26,9 +26,7 @@ class Faults:
     def note_stale(self, chip_name: str, readback: Readback, flags: int) -> None:
         if flags & ~self._stale_flags:
             names = ", ".join(readback.names(flags))
-            log.info(
-                "chip %s: flags from before its set-up, which are no fault: %s", chip_name, names
-            )
+            log.info(f"chip {chip_name}: flags from before its set-up, which are no fault: {names}")
         self._stale_flags |= flags
 
     def take(self, chip_name: str, readback: Readback, flags: int) -> list[str]:
@@ -54,8 +52,7 @@ class Faults:
         self._last_latch_s = time.monotonic()
         if self._restarts == len(_RESTART_DELAYS_S):
             message = "chip %s: still latches off after %d restarts; it stays off until Reset"
-            log.error(message, chip_name, self._restarts)
-            return
+            return log.error(message, chip_name, self._restarts)
         self._timer.set(_RESTART_DELAYS_S[self._restarts])
 
     def _restart(self) -> None:

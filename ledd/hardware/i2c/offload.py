@@ -10,6 +10,8 @@ from ...effects.playback import Playback
 from ...engine.timeline import MS_NS, NEVER_NS, Offload, Segment
 from .timers import Assign, BlinkTimer, GradationCounter
 
+_Offer = BlinkRate | RampTime | str  # how the chip could play an effect now, or why it cannot
+
 
 def _numbers(leds: Sequence[Led]) -> set[int]:
     return {led.output.channel for led in leds}
@@ -59,10 +61,7 @@ class ChipTimers:
             return "its ramps are linear"
         return self.counter.why_not(time, now_ns, up=not effect.origin) or time
 
-    def _offer(
-        self, leds: Sequence[Led], playback: Playback, now_ns: int
-    ) -> BlinkRate | RampTime | str:
-        """The timing with which the chip could play this now, or why it cannot."""
+    def _offer(self, leds: Sequence[Led], playback: Playback, now_ns: int) -> _Offer:
         if playback.effect.kind == "blink":
             return self._blink_offer(leds, playback)
         if playback.effect.kind == "fade" and not playback.effect.is_steady:
@@ -74,7 +73,7 @@ class ChipTimers:
         return offer if isinstance(offer, str) else ""
 
     def leave(self, leds: Sequence[Led]) -> None:
-        self._blink_timer.leave(_numbers(leds))
+        self._blink_timer.channels -= _numbers(leds)
 
     def _blink(
         self, channels: set[int], playback: Playback, rate: BlinkRate, now_ns: int
@@ -104,14 +103,10 @@ class ChipTimers:
         counter.join(channels, time, now_ns, up=not effect.origin)
         still = Segment(int(time.lead_ms * MS_NS), effect.origin, effect.origin)
         moving = Segment(time.ramp_ms * MS_NS, effect.origin, effect.target)
-        cycle_ns, until_ns = (
-            still.duration_ns + moving.duration_ns,
-            min(counter.free_ns, playback.end_ns),
-        )
+        cycle_ns, segments = still.duration_ns + moving.duration_ns, (still, moving)
         playback.start_ns = counter.started_ns
-        playback.effect = effect._replace(
-            segments=(still, moving), cycle_ns=cycle_ns, perceptual=False
-        )
+        playback.effect = effect._replace(segments=segments, cycle_ns=cycle_ns, perceptual=False)
+        until_ns = min(counter.free_ns, playback.end_ns)
         return Offload(0, until_ns, effect.peak, counter.mode_bits, False, True)
 
     def play(

@@ -1,19 +1,17 @@
 """The board's chips through a start or a reload: which stay, which go, and which are new."""
 
 import asyncio
-import contextlib
 import time
 from collections.abc import Callable, Collection
 from typing import TYPE_CHECKING
 
+from ...callbacks import wait_at_most
 from ...config.model import BoardConfig
 from ...engine.adapter import Adapter
-from ...state.notes import Notes
-from ..device import Device, DeviceEvents, come_to_rest
+from ..device import Device, come_to_rest
 
 if TYPE_CHECKING:
-    from .chip import Chip
-    from .reset_pin import OpenPin
+    from .chip import Chip, Shared
 
 _STROBE_GRACE_S = 2.0  # all calls wait meanwhile
 
@@ -21,16 +19,9 @@ _STROBE_GRACE_S = 2.0  # all calls wait meanwhile
 class Rack:
     """A change of board is `match`, then `retire`, then `build`."""
 
-    def __init__(
-        self,
-        new_adapter: Callable[[str], Adapter],
-        open_pin: "OpenPin",
-        events: DeviceEvents,
-        notes: Notes,
-    ) -> None:
-        self._new_adapter = new_adapter
+    def __init__(self, new_adapter: Callable[[str], Adapter], shared: "Shared") -> None:
+        self._new_adapter, self._shared = new_adapter, shared
         self._adapters: list[Adapter] = []
-        self._parts = events, open_pin, notes
         self.chips: dict[str, Chip] = {}
         self._kept: dict[str, Chip] = {}  # by their new names
         self._powers_off = False
@@ -52,13 +43,8 @@ class Rack:
 
     def match(self, config: BoardConfig) -> set[Device]:
         """The chips on which a group can go on as it is. Raises AdapterBusyError."""
-        running = {
-            (c.adapter, c.config.address, c.config.model.name): c for c in self.chips.values()
-        }
-        keys = {
-            name: (self._adapter(chip.bus), chip.address, chip.model.name)
-            for name, chip in config.chips.items()
-        }
+        running = {(c.adapter, c.config.identity): c for c in self.chips.values()}
+        keys = {name: (self._adapter(c.bus), c.identity) for name, c in config.chips.items()}
         self._kept = {name: running[key] for name, key in keys.items() if key in running}
         return {
             chip
@@ -79,18 +65,12 @@ class Rack:
 
         async def settle(chip: "Chip") -> None:
             # A strobe's share of the pulsed budget was worked out for the old groups.
-            with contextlib.suppress(TimeoutError):
-                async with asyncio.timeout(_STROBE_GRACE_S * (chip in may_flash)):
-                    await chip.strobe.wait_until_over()
+            await wait_at_most(_STROBE_GRACE_S * (chip in may_flash), chip.strobe.wait_until_over())
             await come_to_rest([chip])
 
-        await asyncio.gather(
-            *(
-                settle(chip)
-                for chip in self.chips.values()
-                if config.chips.get(chip.name) != chip.config or chip in (*leaving, *regrouped)
-            )
-        )
+        changed = [c for c in self.chips.values() if config.chips.get(c.name) != c.config]
+        unsettled = {*changed, *leaving, *regrouped}
+        await asyncio.gather(*(settle(chip) for chip in self.chips.values() if chip in unsettled))
 
     def build(self, config: BoardConfig) -> None:
         for leaving in set(self.chips.values()) - set(self._kept.values()):
@@ -103,7 +83,7 @@ class Rack:
             else:
                 from .chip import Chip
 
-                chip = Chip(chip_config, leds, self._adapter(chip_config.bus), *self._parts)
+                chip = Chip(chip_config, leds, self._adapter(chip_config.bus), self._shared)
             self.chips[name] = chip
             chip.strobe.guard.follow(name if config.has_flash(name) else None)
             # Groups then light their own outputs, in the same flush.

@@ -5,7 +5,7 @@ import errno
 import time
 from collections.abc import Callable
 
-from ...callbacks import Timer
+from ...callbacks import Backoff
 from ...config.model import ChipConfig
 from ...engine.pins import Pin
 from ...errors import Failed
@@ -13,7 +13,6 @@ from ...log import log
 from ...text import quoted
 
 _FIRST_RETRY_S = 0.05
-_MAX_RETRY_S = 5.0
 OpenPin = Callable[[ChipConfig], Pin]
 
 
@@ -23,7 +22,7 @@ class ResetPin:
     def __init__(self, config: ChipConfig, open_pin: OpenPin, on_taken: Callable[[], None]) -> None:
         """`on_taken` is for a pin that came late: its chip may have just left reset."""
         self._on_taken = on_taken
-        self._retry_timer = Timer(self._retry)
+        self._retry_timer = Backoff(self._retry, _FIRST_RETRY_S)
         self._config = config
         self._open_pin = open_pin
         self._pin: Pin | None = None
@@ -39,17 +38,13 @@ class ResetPin:
         except OSError as error:
             log.error("%s", self._failure(error))
             if error.errno != errno.ENOSYS:
-                self._retry_in(_FIRST_RETRY_S)
+                self._retry_timer.again()
 
-    def _retry_in(self, wait_s: float) -> None:
-        self.close()
-        self._retry_timer.set(wait_s, wait_s)
-
-    def _retry(self, waited_s: float) -> None:
+    def _retry(self) -> None:
         try:
             self._pin = self._pin or self._open_pin(self._config)
         except OSError:
-            self._retry_in(min(2 * waited_s, _MAX_RETRY_S))
+            self._retry_timer.again()
         else:
             self._on_taken()
             log.info("chip %s has its pin now", self._config.name)
@@ -69,11 +64,12 @@ class ResetPin:
             time.sleep(wiring.low_ms / 1000)
             self._pin.drive(high=True)
         except OSError as error:
-            self._retry_in(_FIRST_RETRY_S)
+            self.close()
+            self._retry_timer.again()
             raise self._failure(error) from None
 
     def close(self) -> None:
-        self._retry_timer.cancel()
+        self._retry_timer.reset()
         if self._pin:
             with contextlib.suppress(OSError):
                 self._pin.close()

@@ -3,7 +3,7 @@
 import asyncio
 import math
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from functools import partial
 from typing import Protocol
 
@@ -15,6 +15,7 @@ from ...engine.guard import Guard
 from ...engine.timeline import MS_NS
 from ...errors import CallError, Failed, Offline, check_range
 from ...state.notes import Notes
+from ..device import Burst
 from .chip_spec import masks_and_bits
 
 _REST_PER_FLASH = 9  # the datasheets' duty of 10%
@@ -46,22 +47,16 @@ class Strobe:
         self.ready_ns: int = notes.read(self._note) or 0
         self._cooling_timer = Timer(self._announce_readiness)
         self._over = asyncio.Event()
-        if not self.is_ready:
+        if not self.is_ready():
             self._announce_readiness()
 
     @property
     def is_active(self) -> bool:
         return self._on_end is not None
 
-    @property
     def is_ready(self) -> bool:
         return not self.is_active and time.monotonic_ns() >= self.ready_ns
 
-    @property
-    def pulsed_budget_ma(self) -> float:
-        return self._chip.config.pulsed_budget_ma
-
-    @property
     def end_reason(self) -> str:
         return "failed" if self.was_cut else self._end_reason
 
@@ -73,16 +68,8 @@ class Strobe:
         code = flash.dac.code_within(milliamps) if milliamps < config.limit_ma else config.max_code
         return flash.dac.milliamps(min(code, config.max_code))
 
-    def start(
-        self,
-        ms: int,
-        led_ma: float,
-        max_codes: Mapping[int, int],
-        done: Done,
-        on_end: Callable[[], None],
-        *,
-        fires: bool,
-    ) -> None:
+    def start(self, burst: Burst, done: Done, on_end: Callable[[], None]) -> None:
+        ms, led_ma, max_codes, fires = burst
         driver, guard_fd = self._chip.config.driver, self.guard.socket_fd()
         assert driver.flash
         code = driver.flash.dac.code_within(led_ma)

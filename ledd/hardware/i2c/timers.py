@@ -20,9 +20,7 @@ class BlinkTimer:
     """Its rate and phase stay as they are for as long as any channel uses it."""
 
     def __init__(self, timers: Timers, assign: Assign) -> None:
-        self._timers = timers
-        self._assign = assign
-        self.mode_bits = timers.blink_bits
+        self._timers, self._assign, self.mode_bits = timers, assign, timers.blink_bits
         self.rate = timers.blink_rates[0]
         self.epoch_ns = 0  # when one of its cycles began, as far as can be known
         self.channels: set[int] = set()
@@ -50,9 +48,6 @@ class BlinkTimer:
             self._assign({self._timers.blink_field: rate.code})
         self.channels |= channels
 
-    def leave(self, channels: Set[int]) -> None:
-        self.channels -= channels
-
 
 class GradationCounter:
     """Inferred: an output is its level times the counter, which runs from one end to the other.
@@ -60,11 +55,9 @@ class GradationCounter:
     It is never reversed or retimed during a run."""
 
     def __init__(self, timers: Timers, assign: Assign, flush: Callable[[], None]) -> None:
-        self._timers = timers
-        self._assign = assign
-        self.mode_bits = timers.ramp_bits
+        self._timers, self._assign, self.mode_bits = timers, assign, timers.ramp_bits
         self.started_ns = self.free_ns = 0
-        self._is_up = False
+        self.is_up = False
         self._time: RampTime | None = None
         self._raised: dict[int, bool] = {}  # by channel: whether it is still lit
         self._rewind_timer = Timer(flush)
@@ -81,14 +74,14 @@ class GradationCounter:
         """Why no channel can start this ramp now; empty if one can."""
         if now_ns >= self.free_ns:
             at_end = "its one counter is at the other end: it ramps up and down in turn"
-            return at_end if up == self._is_up else ""
+            return at_end if up == self.is_up else ""
         not_yet_moving = now_ns < self.started_ns + time.lead_ms * MS_NS
-        if time == self._time and up == self._is_up and not_yet_moving:
+        if time == self._time and up == self.is_up and not_yet_moving:
             return ""
         return f"its one counter is busy for another {(self.free_ns - now_ns) // MS_NS + 1} ms"
 
     def _run(self, time: RampTime, now_ns: int, *, up: bool) -> None:
-        self._is_up, self._time = up, time
+        self.is_up, self._time = up, time
         self.started_ns, self.free_ns = now_ns, now_ns + time.max_period_ms * MS_NS
         self._raised.clear()
         self._assign({self._timers.ramp_field: time.code, self._timers.up_field: int(up)})
@@ -101,8 +94,6 @@ class GradationCounter:
 
     def follow(self, changes: Iterable[Change], now_ns: int) -> None:
         """Once all that it raised is dark again, the counter goes down for the next ramp up."""
-        if not self._is_up:
-            return
         for change in changes:
             if change.channel in self._raised:
                 self._raised[change.channel] = bool(change.timeline or change.rest_code)
@@ -116,7 +107,7 @@ class GradationCounter:
 
     def rewind(self, now_ns: int) -> bool:
         """Returns whether it had anywhere to go."""
-        time = self._time if self._is_up else None
+        time = self._time if self.is_up else None
         if time:
             self._run(time, now_ns, up=False)
         self._time = None  # nobody may join a rewind
@@ -125,5 +116,5 @@ class GradationCounter:
     def find_bottom(self, now_ns: int) -> None:
         """For a counter that the ENU pin or an earlier board file may have left anywhere."""
         if self._timers.ramp_times:
-            self._is_up, self._time = True, self._timers.ramp_times[0]
+            self.is_up, self._time = True, self._timers.ramp_times[0]
             self.rewind(now_ns)

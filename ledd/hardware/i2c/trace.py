@@ -6,24 +6,24 @@ from ...chips.parts import Model
 from ...engine.client import Trace
 
 
-def describe_register(model: Model, address: int, byte: int) -> str:
-    fields = " ".join(f"{name}={value}" for name, value in model.decode(address, byte).items())
-    return f"{model.registers[address]}: {fields}"
+def _describe(model: Model, data: bytes) -> str:
+    def register(address: int, byte: int) -> str:
+        fields = " ".join(f"{name}={value}" for name, value in model.decode(address, byte).items())
+        return f"{model.registers[address]}: {fields}"
 
-
-def _describe_write(model: Model, data: bytes) -> str:
     pairs = enumerate(data) if model.framed else [(data[0], data[1])]
-    decoded = "; ".join(describe_register(model, address, byte) for address, byte in pairs)
-    return f"{data.hex(' ').upper()} ({decoded})"
+    return f"{data.hex(' ').upper()} ({'; '.join(register(*pair) for pair in pairs)})"
 
 
 def describe_transfer(model: Model, trace: Trace) -> str:
-    if not trace.reads:
-        text = "write " + ", ".join(_describe_write(model, data) for data in trace.messages)
+    natives = list(trace.transfer.messages[0 : trace.transfer.count])
+    messages = [bytes(message.data[0 : message.length]) for message in natives]
+    if not natives[-1].read:
+        text = "write " + ", ".join(_describe(model, data) for data in messages)
     elif trace.error:
-        text = f"read {trace.messages[0].hex().upper()}"
+        text = f"read {messages[0].hex().upper()}"
     else:
-        text = f"read {_describe_write(model, b''.join(trace.messages))}"
+        text = f"read {_describe(model, b''.join(messages))}"
     if trace.error:
         text += f" failed: {os.strerror(trace.error)}"
     if trace.dropped_before:

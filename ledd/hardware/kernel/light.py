@@ -2,46 +2,33 @@
 
 import asyncio
 import errno
-from collections import deque
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 
 from ... import sysfs
-from ...callbacks import Done, RunBatch, contained, in_thread, log_failure, outcome
+from ...callbacks import Done, contained, in_thread, outcome, spawn
 from ...config.model import TORCHES, KernelLightConfig
 from ...engine.timeline import Change
 from ...errors import CallError, InvalidArgs, NotSupported
 from ...state.loans import NOTE_PREFIX, Loan, give_back, take_from_trigger, trigger_settings
-from ...state.notes import Notes
 from ...sysfs import NO_TRIGGER
 from ...text import near_miss, printable, quoted
-from ..device import Claim, DeviceEvents, Use
-from .port import Locate, Port
+from ..device import Claim, Use
+from .port import Locate, Port, Shared
 
 
 class KernelLight(Port):
     """From the first write that is not final, `_loan` says how to leave the light afterwards."""
 
-    def __init__(
-        self,
-        config: KernelLightConfig,
-        locate: Locate,
-        events: DeviceEvents,
-        run_batch: RunBatch,
-        notes: Notes,
-    ) -> None:
-        super().__init__(config, locate, events, run_batch)
-        self._notes = notes
+    def __init__(self, config: KernelLightConfig, locate: Locate, shared: Shared) -> None:
+        super().__init__(config, locate, shared)
         self._claim = Claim(Use.OWN, 0, {}, "")
         self._loan: Loan | None = None
         self._loan_codes: Sequence[int] = ()
         self._is_lent = False  # to an effect, which a crash must not leave behind
+        self._is_torch = False
         self._left_at = ""
-        # Flushes that wait, because changing a trigger can take long and so needs a thread.
-        self._queue: deque[tuple[list[Change], Use, Done]] = deque()
-        self._worker: asyncio.Task[None] | None = None
 
-    @property
     def trigger(self) -> str:
         has_triggers = bool(self._active_trigger)
         return self._loan.trigger if self._loan and has_triggers else self._active_trigger
@@ -51,32 +38,28 @@ class KernelLight(Port):
         return self._active_trigger not in ("", NO_TRIGGER)
 
     @property
-    def _is_torch(self) -> bool:
-        return self._claim.function in TORCHES
-
-    @property
     def _is_owed_a_write(self) -> bool:
         return bool(self._loan) or self._claim.use is not Use.OWN
 
     def own_codes(self) -> Sequence[int]:
-        return self._loan_codes if self._loan else self.status().codes
+        return self._loan_codes if self._loan else self._codes()
 
-    def _loan_at(self, codes: Sequence[int]) -> Loan:
+    def _loan_at(self, codes: Sequence[int], trigger: str = NO_TRIGGER) -> Loan:
         assert self.client
         shape, files = self.config.shape, {"brightness": str(codes[0])}
         if shape.colors and any(codes):
             intensities = " ".join(map(str, codes))
             files = {"multi_intensity": intensities, "brightness": str(shape.max_brightness)}
         is_panel = shape.is_backlight or self._claim.function == "backlight"
-        return Loan(self.client.directory, self.client.inode, files, is_backlight=is_panel)
+        return Loan(self.client.directory, self.client.inode, files, trigger, {}, is_panel)
 
     def _lend_as_it_is(self) -> Loan:
-        self._loan_codes = self.status().codes
-        loan = self._loan_at(self._loan_codes)
+        self._loan_codes = self._codes()
+        loan = self._loan_at(self._loan_codes, self._active_trigger or NO_TRIGGER)
         if self.config.shape.colors:  # whose codes can be made in many ways
             names = "brightness", "multi_intensity"
             loan = loan._replace(files={name: sysfs.read(loan.directory, name) for name in names})
-        return loan._replace(trigger=self._active_trigger or NO_TRIGGER)
+        return loan
 
     def _note(self) -> None:
         use, serial, codes, _ = self._claim
@@ -91,7 +74,7 @@ class KernelLight(Port):
         self._note()
 
     def claim(self, claim: Claim) -> None:
-        old, self._claim = self._claim, claim
+        old, self._claim, self._is_torch = self._claim, claim, claim.function in TORCHES
         is_set = claim.serial and (claim.serial, claim.codes) != (old.serial, old.codes)
         if is_set and self.client:
             codes = self._all_channels(claim.codes)
@@ -124,18 +107,13 @@ class KernelLight(Port):
     def _trigger_changed(self) -> None:
         if not self._loan:
             # A torch stays ours to put out: feedbackd's rule selects a trigger that does nothing.
-            is_ours = self._is_torch and self._claim.serial
-            self._events.device_changed.emit(self) if is_ours else self._events.found.emit(
-                self, True
-            )
+            if self._is_torch and self._claim.serial:
+                return self._events.device_changed.emit(self)
+            self._events.found.emit(self, True)
         elif self._has_trigger and self._active_trigger != self._loan.trigger:
             self._loan = self._loan._replace(trigger=self._active_trigger, settings={})
             self._note()
             self._events.device_changed.emit(self)
-
-    def look(self) -> None:
-        if not self._queue:
-            super().look()
 
     def select_trigger(self, name: str, tint: Mapping[int, int]) -> Callable[[], None]:
         self.require_ready()
@@ -155,25 +133,25 @@ class KernelLight(Port):
         is_tinted = len(set(tint.values())) > 1 or not intensities.strip("0 ")  # or would be black
         if intensities and is_tinted and not any(self._loan_codes) and name != NO_TRIGGER:
             loan.files["multi_intensity"] = " ".join(map(str, self._all_channels(tint)))
-        if name != self.trigger:
+        if name != self.trigger():
             self._loan = loan._replace(trigger=name, settings={}, is_new_trigger=True)
         else:
             self._loan, self._loan_codes = before
 
-        def undo() -> None:
-            self._loan, self._loan_codes = before
+        return partial(self._put_back, *before)
 
-        return undo
+    def _put_back(self, loan: Loan | None, codes: Sequence[int]) -> None:
+        self._loan, self._loan_codes = loan, codes
 
     def flush(self, done: Done) -> None:
         changes, use, self.changes = list(self.changes.values()), self._claim.use, {}
-        if changes and use is not Use.OWN:
+        if changes and use is not Use.OWN and self.config.shape.colors:
             used = {change.channel for change in changes}
             changes += [Change(n, 0) for n in range(len(self.config.shape.colors)) if n not in used]
         if self._queue or self._is_slow(changes, use):
             self._queue.append((changes, use, done))
             if len(self._queue) == 1:
-                self._worker = asyncio.create_task(log_failure(self._work()))
+                spawn(self._work())
         else:
             self._submit(changes, use, done)
 

@@ -5,14 +5,12 @@ import os
 from collections.abc import Callable
 
 from ... import sysfs
-from ...callbacks import RunBatch
 from ...config.model import BoardConfig, KernelLightConfig
 from ...log import log
 from ...state.loans import give_all_back
-from ...state.notes import Notes
 from ...text import printable
-from ..device import DeviceEvents
 from .light import KernelLight
+from .port import Shared
 
 StandIn = Callable[[KernelLightConfig], str | None]  # a simulated directory for it, if it needs one
 
@@ -20,11 +18,8 @@ StandIn = Callable[[KernelLightConfig], str | None]  # a simulated directory for
 class KernelLights:
     """It first hands back whatever an earlier run had borrowed when it died."""
 
-    def __init__(
-        self, events: DeviceEvents, run_batch: RunBatch, notes: Notes, stand_in: StandIn | None
-    ) -> None:
-        self._parts = events, run_batch, notes
-        self._stand_in = stand_in
+    def __init__(self, shared: Shared, stand_in: StandIn | None) -> None:
+        self._shared, self._stand_in, (_, _, notes) = shared, stand_in, shared
         self._bridged: list[str] = []
         self.lights: dict[str, KernelLight] = {}
         for failure in give_all_back(notes):
@@ -47,4 +42,4 @@ class KernelLights:
                 light.close()
         self.lights = {name: light for name, light in before.items() if not light.is_closed}
         for name in wanted.keys() - self.lights.keys():
-            self.lights[name] = KernelLight(wanted[name], self._locate, *self._parts)
+            self.lights[name] = KernelLight(wanted[name], self._locate, self._shared)

@@ -3,51 +3,46 @@
 import errno
 import os
 from abc import abstractmethod
-from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from collections import deque
+from collections.abc import Callable
 
 from ... import sysfs
-from ...callbacks import RunBatch, Timer
+from ...callbacks import Backoff, Done, RunBatch
 from ...config.model import KernelLightConfig
 from ...engine.light import LightClient
+from ...engine.timeline import Change
 from ...errors import LimitsExceeded, Offline
 from ...log import log
+from ...state.notes import Notes
 from ...text import printable
-from ..device import MAX_WAITING_CALLS, Device, DeviceEvents
+from ..device import MAX_WAITING_CALLS, Device, DeviceEvents, Status, Use
 
 _GONE = errno.ENOENT, errno.ENODEV
-_FIRST_RETRY_S, _MAX_RETRY_S = 0.5, 5.0
+_FIRST_RETRY_S = 0.5
 _HINTS = {
     errno.EBUSY: "; another driver or a camera has it",
     errno.EACCES: "; ledd's user may not write it",
 }
 Locate = Callable[[KernelLightConfig], str]  # raises OSError
 
-
-class _Status(NamedTuple):
-    codes: Sequence[int]
-    arrives_ns: Sequence[int]
-    maybe_lit: int
+Shared = tuple[DeviceEvents, RunBatch, Notes]  # by all lights
 
 
 class Port(Device):
     """It is looked for only when a call needs it, or while ledd owes it a write."""
 
-    def __init__(
-        self, config: KernelLightConfig, locate: Locate, events: DeviceEvents, run_batch: RunBatch
-    ) -> None:
+    def __init__(self, config: KernelLightConfig, locate: Locate, shared: Shared) -> None:
         super().__init__(config.pattern)
-        self.config = config
+        self.config, self._locate = config, locate
+        self._events, self._run_batch, self._notes = shared
         self.online = False
         self.client: LightClient | None = None
-        self._events = events
-        self._locate = locate
-        self._run_batch = run_batch
         self._active_trigger = ""  # empty if the light can have none
         self._problem = ""
         self._logged = ""
-        self._retry_s = _FIRST_RETRY_S
-        self._retry_timer = Timer(self._retry)
+        # Flushes that wait, because changing a trigger can take long and so needs a thread.
+        self._queue: deque[tuple[list[Change], Use, Done]] = deque()
+        self._retry_timer = Backoff(self._retry, _FIRST_RETRY_S)
 
     @property
     @abstractmethod
@@ -69,13 +64,15 @@ class Port(Device):
         if not self.client:
             raise self.offline_error()
         if len(self.client.waiting) >= MAX_WAITING_CALLS:
-            raise LimitsExceeded(
-                f"{MAX_WAITING_CALLS} calls already wait for {printable(self.name)}"
-            )
+            name = printable(self.name)
+            raise LimitsExceeded(f"{MAX_WAITING_CALLS} calls already wait for {name}")
 
-    def status(self) -> _Status:
-        codes = self.client.codes() if self.client else [0] * (len(self.config.shape.colors) or 1)
-        return _Status(codes, [0] * len(codes), sum(bool(c) << n for n, c in enumerate(codes)))
+    def _codes(self) -> list[int]:
+        return self.client.codes() if self.client else [0] * (len(self.config.shape.colors) or 1)
+
+    def status(self) -> Status:
+        codes = self._codes()
+        return Status(codes, [0] * len(codes), sum(bool(c) << n for n, c in enumerate(codes)))
 
     def failed(self, error: int) -> None:
         if error in _GONE:
@@ -91,15 +88,10 @@ class Port(Device):
             log.warning("%s", self.offline_error())
         if was_online:
             self._events.device_changed.emit(self)
-        if not self._retry_timer.is_set:
-            self._retry_timer.set(self._retry_s)
+        self._retry_timer.again()
 
     def _retry(self) -> None:
-        self._retry_s = (
-            min(2 * self._retry_s, _MAX_RETRY_S) if self._is_owed_a_write else _FIRST_RETRY_S
-        )
-        if self._is_owed_a_write:
-            self.look()
+        self.look() if self._is_owed_a_write else self._retry_timer.reset()
 
     def _bind(self) -> None:
         try:
@@ -131,9 +123,12 @@ class Port(Device):
         return self._active_trigger != before
 
     def look(self) -> None:
+        if self._queue:
+            return
         if client := self.client:
             try:
-                if os.stat(client.directory).st_ino != client.inode:
+                # In sysfs the read fails once it has gone, but elsewhere it may have been moved.
+                if not client.is_in_sysfs and os.stat(client.directory).st_ino != client.inode:
                     raise FileNotFoundError(errno.ENOENT, "")
                 if (result := client.look()) == -errno.EAGAIN:
                     return

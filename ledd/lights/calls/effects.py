@@ -70,9 +70,8 @@ def play_pattern(call: Call, board: Board, name: str, given: Mapping[str, object
     groups = {board.groups[group]: part for group, part in parts.items()}
     # Unless it was asked for by name, a kernel light that is unplugged is simply not there.
     if not options.groups and name not in board.config.patterns:
-        groups = {
-            g: p for g, p in groups.items() if g.is_online or not g.config.kernel_lights
-        } or groups
+        present = {g: p for g, p in groups.items() if g.is_online or not g.config.kernel_lights}
+        groups = present or groups
     effects = {g: (shapes.play(g.scale, p.steps, options), p.color) for g, p in groups.items()}
     return start(call, effects, options)
 

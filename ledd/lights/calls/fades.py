@@ -150,12 +150,8 @@ def _off(call: Call, group: Group) -> _Move:
 def _on(call: Call, group: Group) -> _Move:
     own, scale = group.wanted, group.scale
     choices = own.brightness, own.last_lit, scale.default(), scale.at_level(scale.max_level)
-    darkening = [
-        layer
-        for layer in own.layers
-        if _is_mine(call, layer)
-        and not (layer.effect.peak if layer.effect.loops else layer.effect.target)
-    ]
+    mine = [layer for layer in own.layers if _is_mine(call, layer)]
+    darkening = [x for x in mine if not (x.effect.peak if x.effect.loops else x.effect.target)]
     return _Move(next(c for c in choices if c and c.level), ends=darkening, unblanks=True)
 
 

@@ -8,6 +8,7 @@ from ...config.scale import Channel
 from ...effects.options import Options
 from ...engine.timeline import MS_NS
 from ...errors import CallError, CoolingDown, NotSupported, OverBudget, check_range
+from ...hardware.device import Burst
 from ..budget import Budget, fits, largest_share
 from ..group import Group
 from ..light import AWAKE, reach
@@ -25,9 +26,7 @@ def _max_codes(budget: Budget, flashing: Group, pulsed_ma: float, own_ma: float)
             headroom_ma -= budget.worst_ma(group)  # a signal is never dimmed
         elif group is not flashing:
             channel_peaks = zip(group.scale.channels, *reach(group.lamp, group.wanted), strict=True)
-            peaks |= {
-                channel: max(codes) for channel, *codes in channel_peaks if channel.led.chip == name
-            }
+            peaks |= {c: max(codes) for c, *codes in channel_peaks if c.led.chip == name}
     if not fits(0, headroom_ma):
         raise OverBudget(
             f"chip {name} would draw {pulsed_ma - headroom_ma:.1f} mA, "
@@ -36,12 +35,8 @@ def _max_codes(budget: Budget, flashing: Group, pulsed_ma: float, own_ma: float)
 
     def limits(share: float) -> dict[Channel, int]:
         """Up to a half, from dark to what is asked for now; from there on, to each maximum."""
-        return {
-            channel: int(
-                peak * min(2 * share, 1) + (channel.led.max_code - peak) * max(2 * share - 1, 0)
-            )
-            for channel, peak in peaks.items()
-        }
+        asked, beyond = min(2 * share, 1), max(2 * share - 1, 0)
+        return {c: int(n * asked + (c.led.max_code - n) * beyond) for c, n in peaks.items()}
 
     def load_at(share: float) -> float:
         return sum(channel.milliamps(code) for channel, code in limits(share).items())
@@ -65,7 +60,7 @@ def strobe(call: Call, group: Group, milliamps: int, ms: int, *, fires: bool) ->
     if not group.wanted.enabled:
         raise NotSupported(f"group {group.name} is blanked: set Enabled first")
     device.require_ready()
-    if not flash.is_ready:
+    if not flash.is_ready():
         wait_ms = max(math.ceil((flash.ready_ns - time.monotonic_ns()) / MS_NS), 1)
         raise CoolingDown(f"the flash of group {group.name} is cooling down: wait {wait_ms} ms")
 
@@ -73,7 +68,7 @@ def strobe(call: Call, group: Group, milliamps: int, ms: int, *, fires: bool) ->
     flash_ma = led_ma * sum(channel.led_count for channel in group.scale.channels)
     # While armed, the pin may as well leave the torch on.
     own_ma = flash_ma if fires else max(flash_ma, budget.worst_ma(group))
-    max_codes = _max_codes(budget, group, flash.pulsed_budget_ma, own_ma)
+    max_codes = _max_codes(budget, group, device.pulsed_budget_ma, own_ma)
     request = call.arbiter.new_request(call.caller, "flash", Options(MAX_PRIORITY), group.name)
 
     def answer(error: CallError | None) -> None:
@@ -83,14 +78,14 @@ def strobe(call: Call, group: Group, milliamps: int, ms: int, *, fires: bool) ->
 
     def announce(error: CallError | None) -> None:
         if request.is_answered:
-            events.effect_ended.emit(request, flash.end_reason)
+            events.effect_ended.emit(request, flash.end_reason())
 
     def ended() -> None:
         group.strobe = None
         events.strobe_changed.emit()
         device.flush(announce)
 
-    flash.start(ms, led_ma, max_codes, answer, ended, fires=fires)
+    flash.start(Burst(ms, led_ma, max_codes, fires), answer, ended)
     group.strobe = request
     events.strobe_changed.emit()
     return request.id

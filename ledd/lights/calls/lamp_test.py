@@ -20,11 +20,8 @@ def _level(group: Group, share: float) -> int:
 
 
 def _load_ma(budget: Budget, tested: list[Group], share: float) -> float:
-    def lamp_ma(group: Group) -> float:
-        codes = group.scale.codes(_level(group, share) if group in tested else 0)
-        return group.scale.load_ma(codes, budget.device.name)
-
-    return sum(max(budget.peak_ma(group, group.wanted), lamp_ma(group)) for group in budget.groups)
+    levels = {group: _level(group, share) * (group in tested) for group in budget.groups}
+    return sum(max(budget.peak_ma(g, g.wanted), budget.load_ma(g, n)) for g, n in levels.items())
 
 
 def lamp_test(call: Call, board: Board, ms: int) -> int:
@@ -35,10 +32,7 @@ def lamp_test(call: Call, board: Board, ms: int) -> int:
         raise Offline("no group of LEDs is online")
     budgets, tested = board.ledger.budgets, list[Group]()
     for group in online:
-        if all(
-            fits(_load_ma(budgets[c], [*tested, group], 0), budgets[c].limit_ma)
-            for c in group.devices
-        ):
+        if all(fits(_load_ma(budgets[d], [*tested, group], 0), d.budget_ma) for d in group.devices):
             tested.append(group)
         else:
             log.warning("the lamp test leaves out group %s: its chip's budget is full", group.name)

@@ -3,40 +3,37 @@
 import math
 from collections.abc import Callable, Mapping
 from functools import partial
+from operator import methodcaller
 
 from ...config.scale import Brightness
 from ...effects.options import check_color
 from ...effects.shapes import check_level
 from ...effects.steps import at_percent
-from ...errors import CallError, InvalidArgs, NotSupported
+from ...errors import CallError, InvalidArgs, NotSupported, check_range
 from ...sysfs import NO_TRIGGER
 from ..group import Group
-from ..request import Setting
+from ..request import Edit, Setting
 from .call import Call
 
 
-def set_own(call: Call, levels: Mapping[Group, Brightness]) -> None:
-    ledger = call.arbiter.ledger
-    stamp = ledger.next_serial(), call.caller.name
-    ledger.commit({group: partial(_at, to, *stamp) for group, to in levels.items()}, call.done)
-
-
-def _at(brightness: Brightness, serial: int, setter: str, setting: Setting) -> Setting:
-    return setting.at(brightness, serial, setter)
+def _edit(call: Call, to: Brightness) -> Edit:
+    return methodcaller("at", to, call.arbiter.ledger.next_serial(), call.caller.name)
 
 
 def set_level(call: Call, group: Group, level: int) -> None:
-    set_own(call, {group: group.scale.at_level(check_level(group.scale, level, "Brightness"))})
+    to = group.scale.at_level(check_range("Brightness", level, 0, group.scale.max_level))
+    call.arbiter.ledger.commit({group: _edit(call, to)}, call.done)
 
 
 def set_percent(call: Call, group: Group, percent: float) -> None:
-    set_own(call, {group: at_percent(group.scale, percent)})
+    call.arbiter.ledger.commit({group: _edit(call, at_percent(group.scale, percent))}, call.done)
 
 
 def set_many(call: Call, levels: Mapping[Group, int]) -> None:
     for group, level in levels.items():
         check_level(group.scale, level, f"the level of group {group.name}")
-    set_own(call, {group: group.scale.at_level(level) for group, level in levels.items()})
+    edits = {group: _edit(call, group.scale.at_level(level)) for group, level in levels.items()}
+    call.arbiter.ledger.commit(edits, call.done)
 
 
 def for_percent(group: Group, percent: float) -> int:
@@ -66,12 +63,9 @@ def set_auto(call: Call, group: Group, is_on: bool) -> None:
 
 
 def set_color(call: Call, group: Group, text: str) -> None:
-    ledger, color = call.arbiter.ledger, check_color("Color", text)
-    serial = ledger.next_serial()
-    ledger.commit(
-        {group: lambda old: old._replace(color=color, serial=serial, setter=call.caller.name)},
-        call.done,
-    )
+    ledger, color, setter = call.arbiter.ledger, check_color("Color", text), call.caller.name
+    edit = partial(Setting._replace, color=color, serial=ledger.next_serial(), setter=setter)
+    ledger.commit({group: edit}, call.done)
 
 
 def select_trigger(call: Call, group: Group, name: str) -> None:
@@ -82,7 +76,7 @@ def select_trigger(call: Call, group: Group, name: str) -> None:
         raise NotSupported(f"group {group.name} is a torch, which a trigger could leave burning")
     codes = group.scale.codes(group.scale.max_level, group.wanted.color)
     tint = {channel: code for (_, channel), code in zip(group.channels, codes, strict=True)}
-    serial = group.wanted.serial if name == NO_TRIGGER == group.devices[0].trigger else 0
+    serial = group.wanted.serial if name == NO_TRIGGER == group.devices[0].trigger() else 0
     undoers: list[Callable[[], None]] = []
 
     def answer(error: CallError | None) -> None:

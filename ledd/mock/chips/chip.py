@@ -68,7 +68,7 @@ class Chip(ABC):
 
     def currents(self, now_ns: int) -> dict[str, float]:
         self.advance(now_ns)
-        return dict(zip(self.output_names(), self._currents, strict=True))
+        return dict(zip(self.output_names(), map(float, self._currents), strict=True))
 
     def history(self, now_ns: int, output: str, since_ns: int = 0) -> list[tuple[int, float]]:
         require_known("output", output, self.output_names())
@@ -149,9 +149,8 @@ class Chip(ABC):
             self._currents = after
             self._history.add((self.now_ns, after))
             excused = self._dark if by_host else self._excused
-            judge_rise(
-                self._violations, self.ratings, self._wiring, before, after, excused, flashing
-            )
+            limits = self.ratings, self._wiring, flashing
+            judge_rise(self._violations, *limits, zip(before, after, excused, strict=True))
 
     @abstractmethod
     def _reset(self) -> None:

@@ -70,11 +70,8 @@ class LtcChip(Chip):
                     raise OSError(errno.ENXIO, "the chip is write-only")
                 complete = len(message) >= self.message_length
                 if len(message) != self.message_length:
-                    self._violations.add(
-                        f"{'long' if complete else 'short'} message of {len(message)} bytes, "
-                        f"not {self.message_length}",
-                        hex_bytes(message),
-                    )
+                    size = f"{'long' if complete else 'short'} message of {len(message)} bytes"
+                    self._violations.add(f"{size}, not {self.message_length}", hex_bytes(message))
                 if complete:
                     self._hold(message)  # inferred: surplus bytes are dropped
         finally:

@@ -64,11 +64,8 @@ class Ltc3209(LtcChip):
         camera = camera >> 4 if self._high_selected() else camera & 0x0F
         reference_ma = REFERENCE_VOLTS / self._wiring.rref_kohm
         # Inferred: each current is full scale x code / top code.
-        return (
-            reference_ma * MAIN_GAIN * main / 255,
-            reference_ma * self.camera_gain * camera / 15,
-            reference_ma * AUX_GAIN * (options & AUX_LEVEL) / 3,
-        )
+        main_ma, aux_ma = MAIN_GAIN * main / 255, AUX_GAIN * (options & AUX_LEVEL) / 3
+        return tuple(reference_ma * x for x in (main_ma, self.camera_gain * camera / 15, aux_ma))
 
     def _shut_down(self) -> bool:
         # Inferred: a forced pump stays on, since it is meant to supply other loads.

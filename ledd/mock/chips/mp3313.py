@@ -171,20 +171,15 @@ class Mp3313(Chip):
     def _write(self, register: int, value: int) -> None:
         name = f"register {register:02X}"
         if register not in DEFAULTS or register in READ_ONLY:
-            self._violations.add(
-                f"write to {'read-only' if register in DEFAULTS else 'unknown'} {name}"
-            )
-            return
+            kind = "read-only" if register in DEFAULTS else "unknown"
+            return self._violations.add(f"write to {kind} {name}")
         if value & RESERVED_BITS.get(register, 0):
             self._violations.add(f"reserved bits set in {name}", f"{value:02X}")
             value &= ~RESERVED_BITS[register]
         if register in IS_RESERVED_CODE and IS_RESERVED_CODE[register](value):
             self._violations.add(f"reserved code in {name}", f"{value:02X}")
-        if (
-            register in ONLY_WHILE_OFF
-            and value != self._registers[register]
-            and self._enabled_strings()
-        ):
+        changes = value != self._registers[register]
+        if register in ONLY_WHILE_OFF and changes and self._enabled_strings():
             self._violations.add(f"{name} changed while EN and a channel are on")
         if register == RESET and value:
             self._reset()
@@ -247,9 +242,8 @@ class Mp3313(Chip):
         if waits and step_ns and not self._enabled_strings():
             target = self._ramp.code_at(self.now_ns)
         if (target, step_ns) != (self._ramp.target, self._ramp.step_ns):
-            self._ramp = Ramp(
-                self._ramp.code_at(self.now_ns), target, self.now_ns, step_ns, int(not waits)
-            )
+            origin = self._ramp.code_at(self.now_ns)
+            self._ramp = Ramp(origin, target, self.now_ns, step_ns, int(not waits))
 
     def _trip(self, fault: str) -> None:
         protection = self._registers[PROTECTION]
@@ -335,9 +329,8 @@ class Mp3313(Chip):
 
         def moment(index: int) -> tuple[int, Currents]:
             time_ns = first_ns + index * ramp.step_ns
-            return time_ns, _on_strings(
-                _backlight_ma(ramp.code_at(time_ns), dimming, duty), strings
-            )
+            ma = _backlight_ma(ramp.code_at(time_ns), dimming, duty)
+            return time_ns, _on_strings(ma, strings)
 
         if strings and not self._flashing():
             self._history.add(Run(steps, moment))

@@ -46,9 +46,8 @@ class Pump:
             return 1
         battery_volts, forward_volts = self.supply
         drop_volts = self._ratings.ohms[self.mode] * load_ma / 1000
-        open_loop = (GAINS[self.mode] * battery_volts - forward_volts) / (
-            dropout_volts + drop_volts
-        )
+        spare_volts = GAINS[self.mode] * battery_volts - forward_volts
+        open_loop = spare_volts / (dropout_volts + drop_volts)
         regulated = (self._ratings.regulated_volts[self.mode] - forward_volts) / dropout_volts
         return max(min(open_loop, regulated, 1), 0)
 

@@ -12,12 +12,7 @@ from .ltc import LtcChip
 COMMAND = 0x00
 MODE, LEVEL = 0xC0, 0x3F
 BLINK, GRADATION, STRONG_PULL_DOWN = 0x40, 0x80, 0xC0
-BLINK_ON_AND_PERIOD_NS = (
-    (625 * MS, 1250 * MS),
-    (156 * MS, 1250 * MS),
-    (625 * MS, 2500 * MS),
-    (156 * MS, 2500 * MS),
-)
+BLINK_ON_AND_PERIOD_MS = (625, 1250), (156, 1250), (625, 2500), (156, 2500)
 
 
 class Timing(NamedTuple):
@@ -74,11 +69,9 @@ class UniversalChip(LtcChip):
             self._held[register] = value
 
     def _load(self, values: Mapping[int, int]) -> None:
-        for led, value in values.items():
-            pulls_down = value == STRONG_PULL_DOWN and led in self.leds
+        for led in () if "no-strong-pull-down" in self._readings else self.leds:
             if (
-                pulls_down
-                and "no-strong-pull-down" not in self._readings
+                values.get(led) == STRONG_PULL_DOWN
                 and str(led) not in self._wiring.strong_pull_down
             ):
                 self._violations.add(f"strong pull-down (C0) on output {led}")
@@ -106,7 +99,8 @@ class UniversalChip(LtcChip):
         elif self._blink_start_ns is None:
             self._blink_start_ns = 0 if "blink-runs-free" in self._readings else self.now_ns
         timing = self._timing()
-        self._blink_on_ns, self._blink_period_ns = BLINK_ON_AND_PERIOD_NS[timing.blink_code]
+        on_ms, period_ms = BLINK_ON_AND_PERIOD_MS[timing.blink_code]
+        self._blink_on_ns, self._blink_period_ns = on_ms * MS, period_ms * MS
         held = "counter-waits-for-an-output" in self._readings and not self._graded
         held |= "counter-stops-in-shutdown" in self._readings and self._shut_down()
         self._gradation.steer(self.now_ns, timing.ramp_code, timing.up, held=held)
