@@ -2,6 +2,8 @@
 
 import asyncio
 import itertools
+import re
+from pathlib import Path
 
 import pytest
 from pytest import approx
@@ -11,6 +13,8 @@ from support.client import refused, until
 from ledd.config.load import BoardError, load_board
 
 HOUR_MS = 3_600_000
+
+RGB = {"multi_index": "red green blue", "multi_intensity": "255 255 255"}
 
 
 @pytest.mark.parametrize("top", [1, 2, 255, 4095, 4096, 120_000])
@@ -154,3 +158,28 @@ def test_a_bad_group_is_refused_with_the_cause(tree, tmp_path, groups, cause):
     (tmp_path / "board.toml").write_text(board({"keys": LTC3220}, named))
     with pytest.raises(BoardError, match=cause):
         load_board(str(tmp_path / "board.toml"))
+
+
+@pytest.mark.parametrize("files", [{}, RGB], ids=["plain", "rgb"])
+async def test_its_own_writes_to_an_led_do_not_wake_the_event_loop(tree, run, files):
+    led = tree.add("leds/a", **files)
+    rig = await run(g='leds = "@leds/a"')
+
+    def sleeps():
+        status = Path(f"/proc/{rig.daemon.pid}/status").read_text()
+        return int(re.search(r"^voluntary_ctxt_switches:\s+(\d+)", status, re.M)[1])
+
+    async def has_written(count):
+        count += len(led.writes)
+        await until(lambda: len(led.writes) >= count, "more steps")
+
+    await rig.group("g").Breathe(400, priority=1)
+    await has_written(10)
+    before = sleeps()
+    await has_written(20)
+    assert sleeps() == before
+
+    await rig.group("g").Stop(0)
+    await rig.falls_quiet()
+    led["brightness"] = 77
+    await until(lambda: 77 in [change.get("Brightness") for change in rig.group("g").changes()])

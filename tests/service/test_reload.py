@@ -1,6 +1,7 @@
 """Reload and SIGHUP."""
 
 import signal
+import sys
 
 from pytest import approx
 from support.boards import CAMERA, KEYS, LTC3207, LTC3220, board, ltc3220_ma, panel
@@ -116,3 +117,15 @@ async def test_an_unchanged_groups_strobe_outlasts_a_change_of_its_neighbour(sta
     id = await rig.group("flash").Strobe(400, 400)
     await reload(rig, CAMERA.replace(':main"', ':main", max_ma = 5'))
     assert await rig.client.ended(id) == "finished"
+
+
+async def test_a_sighup_during_the_start_reloads_once_it_is_ready(prepare):
+    rig = prepare(KEYS)
+    with open(rig.dir / "log", "w") as log:
+        rig.bus.send_signal(signal.SIGSTOP)
+        rig.daemon = rig.spawn(sys.executable, "-m", "ledd", *rig.arguments, stderr=log)
+    await until(lambda: "socket" in rig.run("ls", "-l", f"/proc/{rig.daemon.pid}/fd").stdout)
+    rig.daemon.send_signal(signal.SIGHUP)
+    rig.bus.send_signal(signal.SIGCONT)
+    await until(lambda: "reloaded" in rig.log, "the reload")
+    assert rig.log.index("ready") < rig.log.index("reloaded")

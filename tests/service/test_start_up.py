@@ -1,6 +1,7 @@
 """What each chip is told at start-up, and how the daemon starts and exits."""
 
 import asyncio
+import contextlib
 import re
 import signal
 import sys
@@ -12,6 +13,7 @@ from support.boards import CAMERA, KEYS, LTC3207, LTC3209, LTC3220, MP3313, boar
 from support.client import refused, until
 from support.rig import now_ns
 
+from ledd.bus.connection import Connection
 from ledd.testing import processes
 
 
@@ -258,6 +260,32 @@ async def test_a_bus_that_hangs_up_while_it_connects_is_one_error(prepare, last_
 
 
 @pytest.mark.parametrize(
+    "address",
+    [
+        "unix:path={0}/absent;unix:path={0}/bus,guid=00",
+        "tcp:host=localhost,port=1;unix:path={0}/%62us",
+        "unix:abstract={0}",
+    ],
+)
+async def test_each_form_of_a_bus_address_is_followed(prepare, address):
+    rig = prepare(KEYS)
+
+    async def relay(reader, writer):
+        with contextlib.closing(writer):
+            while data := await reader.read(4096):
+                writer.write(data)
+
+    async def pass_on(reader, writer):
+        bus_reader, bus_writer = await asyncio.open_unix_connection(rig.dir / "bus")
+        await asyncio.gather(relay(reader, bus_writer), relay(bus_reader, writer))
+
+    async with await asyncio.start_unix_server(pass_on, f"\0{rig.dir}"):
+        connection = await Connection.open(session=True, address=address.format(rig.dir))
+        assert await connection.call_bus("NameHasOwner", "s", connection.unique_name) == [True]
+        connection.close()
+
+
+@pytest.mark.parametrize(
     ("text", "needless"),
     [
         (panel(), "ledd.hardware.kernel.light"),
@@ -270,4 +298,5 @@ async def test_only_what_the_board_needs_is_imported(prepare, text, needless):
     rig = await prepare(text).start(env=variables)
     loaded = set(re.findall(r"^import '(.*?)'", rig.log, re.M))
     assert {"ledd.lights.board", "asyncio"} <= loaded
-    assert not loaded & {needless, "ledd.ambient.control", "ledd.bridge.devices", "_ssl", "pyexpat"}
+    assert not loaded & {needless, "ledd.ambient.control", "ledd.bridge.devices"}
+    assert not loaded & {"_ssl", "xml", "ctypes", "dbus_next.service"}
