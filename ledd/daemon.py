@@ -65,7 +65,7 @@ class Daemon:
         self._board.events.board_changed.connect(self._follow_sensors)
         self._configurer = Configurer(self._board, self._rack, self._new_kernel_lights, self._saver)
         self._reloading = asyncio.Lock()
-        self._is_stopping = False
+        self._is_stopping = self._will_reload = False
 
     def _new_adapter(self, bus: str) -> Adapter:
         run_batch, traces = self._connection.stream.in_one_write, self._settings.trace
@@ -130,7 +130,7 @@ class Daemon:
             spawn(self._power_watch.start(session=self._settings.session))
             # One that came during the start has been waiting.
             loop = asyncio.get_running_loop()
-            loop.add_signal_handler(signal.SIGHUP, self.reload, ignore_outcome)
+            loop.add_signal_handler(signal.SIGHUP, self._hang_up)
             signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGHUP])
             log.info("ready with %d chips and %d groups", len(config.chips), len(config.groups))
             await asyncio.wait([stop, self._connection.lost], return_when=asyncio.FIRST_COMPLETED)
@@ -156,13 +156,19 @@ class Daemon:
         self._connection.stream.write()
         return is_safe
 
+    def _hang_up(self) -> None:
+        if not self._will_reload:
+            self.reload(ignore_outcome)
+
     def reload(self, done: Done) -> None:
+        self._will_reload = True
         # Calls wait in the bus meanwhile, so none meets a board that is half replaced.
         self._connection.stream.pause("reloading", True)
         spawn(self._reload(done))
 
     async def _reload(self, done: Done) -> None:
         async with self._reloading:
+            self._will_reload = False
             self._connection.stream.pause("reloading", True)
             tell_systemd("RELOADING=1", f"MONOTONIC_USEC={time.monotonic_ns() // 1000}")
             try:

@@ -10,8 +10,6 @@ from functools import partial
 from . import __version__
 from .config.load import DEFAULT_PATH, DEMO_PATH, BoardError, load_board
 
-# Optional for asyncio, dbus-next and its XML parser, and a third of our memory if they load.
-
 
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
@@ -32,7 +30,7 @@ def _parser() -> argparse.ArgumentParser:
     add("--mock-dir", help=argparse.SUPPRESS)
     mode = parser.add_mutually_exclusive_group().add_argument
     mode("--check", action="store_true", help="check and print the board, touching no device")
-    mode("--safe-off", action="store_true", help="end any flash, and hand back borrowed lights")
+    mode("--safe-off", action="store_true", help="end any flash, hand back lights, and exit")
     add("--version", action="version", version=f"ledd {__version__}")
     return parser
 

@@ -88,9 +88,10 @@ class Simulation:
     def wire(self, board: BoardConfig, replacing: BoardConfig | None = None) -> None:
         """While a reload is `replacing` a board, that board's effects may still run."""
         chips = {(chip.bus, chip.identity): _describe(chip, board) for chip in board.chips.values()}
-        for old in replacing.chips.values() if replacing else ():
-            if replacing and (new := chips.get((old.bus, old.identity))):
-                chips[old.bus, old.identity] = _either(_describe(old, replacing), new)
+        if replacing:
+            for old in replacing.chips.values():
+                if new := chips.get((old.bus, old.identity)):
+                    chips[old.bus, old.identity] = _either(_describe(old, replacing), new)
         self.client.define(list(chips.values()))
 
     def kernel_light(self, light: KernelLightConfig) -> str | None:

@@ -249,7 +249,7 @@ struct ledd_light *ledd_light_new(int event_fd, const struct ledd_light_spec *sp
 int64_t ledd_light_submit(struct ledd_light *light, const struct ledd_change *changes, size_t count,
                           bool overrules);
 /* Reads the light, in the caller's thread: 1 if someone else has set it, or 0. -EAGAIN while a
- * write is on its way, and then a report follows if there is news. */
+ * write is on its way, and then a report follows it. */
 int ledd_light_look(struct ledd_light *light);
 void ledd_light_report(struct ledd_light *light, struct ledd_light_report *report, bool takes);
 /* Waits for a write that is under way. */

@@ -27,12 +27,14 @@ _CALLER = Caller(AMBIENT, uid=0)
 class _Control:
     """One group, by name, so that it outlasts a reload."""
 
-    def __init__(self, board: Board, group: Group, sensor: Sensor, saver: Saver) -> None:
+    def __init__(
+        self, board: Board, group: Group, sensor: Sensor, saver: Saver, before: Preference | None
+    ) -> None:
         self._board, self._saver, self.sensor = board, saver, sensor
         own = group.confirmed
         # A keyboard light that merely starts at 0 has not been put out by anyone.
         is_put_out = not own.level and bool(group.config.default == 0 or own.serial)
-        self.preference = saver.preferences.get(group.name) or Preference(is_put_out=is_put_out)
+        self.preference = before or Preference(is_put_out=is_put_out)
         self._failures = 0  # in a row
         self._room = Room()
         self._is_listening = False
@@ -138,7 +140,7 @@ class _Control:
         for device in group.devices:
             device.look()
         theirs = [x for x in group.wanted.up_to(0).layers if x.request.caller is not _CALLER]
-        is_busy = theirs or group.flights or group is not self._group
+        is_busy = theirs or group.flights or group.is_retired
         if is_busy or lux is None or self._fade_ms is None:
             return
         target = level_for(group.config, group.scale, lux, self.preference.offset)
@@ -182,9 +184,8 @@ class Ambient:
             sensor = self._sensors[wanted] = self._sensors.get(wanted) or self._new_sensor(wanted)
             control = before.get(name)
             if not control or control.sensor is not sensor:
-                if control:
-                    self._saver.preferences[name] = control.preference
-                control = _Control(self._board, group, sensor, self._saver)
+                saved = control.preference if control else self._saver.preferences.get(name)
+                control = _Control(self._board, group, sensor, self._saver, saved)
             elif group.auto is not control:
                 control.take(group)
             self._controls[name] = control

@@ -119,8 +119,10 @@ class IioSensor(Sensor):
             return getattr(error, "strerror", None) or "it gives no number"
 
     async def _await_read(self, began_s: float) -> None:
-        reading = await in_thread(self._work)
-        self._reads -= 1
+        try:
+            reading = await in_thread(self._work)
+        finally:
+            self._reads -= 1
         if began_s == self._awaited_s:
             self._awaited_s = None
         if self._loop.time() - began_s < _LATE_S:

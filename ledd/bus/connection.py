@@ -1,6 +1,7 @@
 """A connection to the bus. The library finds the bus, and encodes and decodes the messages."""
 
 import asyncio
+import errno
 import os
 import socket
 import struct
@@ -12,6 +13,7 @@ from typing import Any
 from ..callbacks import contained, resolver
 from ..log import log
 from ..names import DBUS, DBUS_PATH
+from ..text import quoted
 from .decoding import decode, header_only
 from .library import Message, MessageType, addresses, constants
 from .stream import Stream
@@ -24,7 +26,7 @@ _METHOD_CALL = 1
 _KNOWN_FLAGS = 0x03
 _NO_REPLY = constants.MessageFlag(1), constants.MessageFlag(3)
 _SERIAL, _SERIAL_OFFSET = struct.Struct("<I"), 8  # both libraries encode little-endian
-_CONNECT_TIMEOUT_S = 25
+_CONNECT_TIMEOUT_S, _CONNECT_AGAIN_S = 25, 0.05
 _CACHED_REPLIES = 64
 
 
@@ -70,7 +72,9 @@ async def _log_in(address: str) -> socket.socket:
         with ExitStack() as stack:
             link = stack.enter_context(socket.socket(socket.AF_UNIX))
             link.setblocking(False)
-            if error := link.connect_ex(path):
+            while (error := link.connect_ex(path)) == errno.EAGAIN:  # its queue is full
+                await asyncio.sleep(_CONNECT_AGAIN_S)
+            if error:
                 problem = OSError(os.strerror(error))
                 continue
             # dbus-broker drops a connection that takes no descriptors, as credentials hold one.
@@ -79,7 +83,8 @@ async def _log_in(address: str) -> socket.socket:
             while not answers.endswith(b"\nAGREE_UNIX_FD\r\n"):
                 more = await asyncio.get_running_loop().sock_recv(link, 256)
                 if not more or b"ERROR" in (answers := answers + more):
-                    raise OSError("it does not let this user in")
+                    said = answers.decode(errors="replace").partition("\r")[0]
+                    raise OSError(f"the login failed at {quoted(said)}" if more else "it hung up")
             link.send(b"BEGIN\r\n")
             stack.pop_all()
         return link
@@ -138,8 +143,8 @@ class Connection:
         elif message.message_type is MessageType.SIGNAL:
             contained(self.on_signal, message)
         elif on_reply := self._replies.pop(message.reply_serial, None):
-            if message.signature == "h" and self.stream.fds:  # the caller's to close
-                message.body = [self.stream.fds.pop()]
+            if message.signature == "h":  # the caller gets the descriptor itself, if it has come
+                message.body, self.stream.fds = self.stream.fds, []
             contained(on_reply, message)
 
     def _refuse_undecoded(self, frame: bytearray, header_bytes: int, name: str, text: str) -> None:
@@ -150,6 +155,8 @@ class Connection:
             log.debug("dropped a message whose header cannot be decoded")
 
     def _refuse_call(self, message: Any) -> None:
+        if message.member == "Ping":
+            return self.reply(message)
         self.reply_error(message, f"{DBUS}.Error.UnknownObject", "this client has no objects")
 
     def send(self, message: Any) -> None:

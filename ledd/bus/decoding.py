@@ -26,11 +26,11 @@ def _call_fields(header: bytes) -> dict[str, Any]:
 
 
 def _number_set(frame: bytearray, at: int) -> list[object] | None:
-    """The body of a Set of a number, at a tenth of dbus-next's cost. The bus has checked it."""
-    end = frame.index(0, at + 4)
-    name_at = end + 8 & ~3
+    """The body of a Set of a number, which dbus-next is slow to read. The bus has checked it."""
+    end = frame.index(0, at + 4)  # a string is its length in four bytes, its text and a 0
+    name_at = ((end + 4) & ~3) + 4  # and begins at a multiple of four
     name_end = frame.index(0, name_at)
-    if (kind := chr(frame[name_end + 2])) not in _NUMBERS:
+    if (kind := chr(frame[name_end + 2])) not in _NUMBERS:  # after that 0 and a length
         return None
     layout, place = _NUMBERS[kind]
     variant = SimpleNamespace(signature=kind, value=unpack_from(layout, frame, place)[0])

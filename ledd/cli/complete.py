@@ -17,7 +17,6 @@ _FIXED = {"LEVEL": [*LEVEL_WORDS], "COLOR": [*NAMES], "MODEL": [*MODELS], "EFFEC
 
 
 def _live_names(kinds: set[str], *, session: bool) -> list[str]:
-
     daemon = Client(session=session, timeout_s=_PATIENCE_S)
     board = daemon.board()
     names = [*board.groups] * ("GROUPS" in kinds) + [*board.chips] * ("CHIPS" in kinds)

@@ -84,8 +84,8 @@ class _GroupReader:
             self._complain_once("max_ma", f"{problem} for {where}")
         lit_bits = chip.driver.enu_bits if self._follow_enu else output.lit_bits
         lit_bits = (output.gpo_bits or 0) if self._gpo else lit_bits
-        limits, modes = (limit_ma, output.dac.code_within(limit_ma)), (lit_bits, self._follow_enu)
-        return Led(chip.name, name, output, *limits, primary, balance, *modes)
+        max_code, enu = output.dac.code_within(limit_ma), self._follow_enu
+        return Led(chip.name, name, output, limit_ma, max_code, primary, balance, lit_bits, enu)
 
     def _leds(self, claims: OutputClaims) -> tuple[Led, ...]:
         section = self._section

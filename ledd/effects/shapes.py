@@ -70,9 +70,10 @@ def fade(origin: int, target: int, ms: int, options: Options, blend: Blend | Non
         return steady("fade", target)
     # From dark the first step comes at once: a slow fade would otherwise seem not to start.
     first = origin or min(target, 1)
-    ramp = Segment(length_ns, first, target)
-    shape = options.curve != "linear", _chip_may_shape(options)
-    return Effect("fade", (ramp,), False, max(origin, target), length_ns, *shape, origin, blend)
+    ramp, peak = Segment(length_ns, first, target), max(origin, target)
+    plain = Effect("fade", (ramp,), loops=False, peak=peak, cycle_ns=length_ns, origin=origin)
+    perceptual, chip_may_shape = options.curve != "linear", _chip_may_shape(options)
+    return plain._replace(perceptual=perceptual, chip_may_shape=chip_may_shape, blend=blend)
 
 
 def redirected(effect: Effect, target: int, color: Color) -> Effect:

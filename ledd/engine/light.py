@@ -1,6 +1,7 @@
 """One kernel light in the C core: submissions, their answers, and word of others' writes."""
 
 import asyncio
+import errno
 import os
 import threading
 from collections import deque
@@ -42,7 +43,7 @@ class LightClient:
         """Raises OSError."""
         self.directory, self.is_in_sysfs = directory, is_real(directory)
         self.waiting: deque[tuple[int, Answer]] = deque()
-        self._owner = owner
+        self._owner, self._owes_look = owner, False
         self._count = len(shape.colors) or 1
         self._loop = asyncio.get_running_loop()
         self._directory_fd = os.open(directory, os.O_PATH | os.O_DIRECTORY)
@@ -69,7 +70,9 @@ class LightClient:
 
     def look(self) -> int:
         """1 if someone else has set the level, 0 if not, or a negative errno."""
-        return int(lib.ledd_light_look(self._light))
+        result: int = lib.ledd_light_look(self._light)
+        self._owes_look = result == -errno.EAGAIN  # for its trigger, which the thread never reads
+        return result
 
     def codes(self) -> list[int]:
         lib.ledd_light_report(self._light, self._report, False)
@@ -87,6 +90,8 @@ class LightClient:
         while waiting and waiting[0][0] <= answered:
             seqno, answer = waiting.popleft()
             contained(answer, error if seqno <= failed else 0)
+        if self._owes_look and not error:
+            contained(self._owner.look)
 
     def close(self, error: int) -> None:
         """Calls that still wait fail with `error`."""

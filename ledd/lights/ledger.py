@@ -43,7 +43,7 @@ class Ledger:
         devices, wanted, budgets, now_ns = devices_of(edits), {}, [], time.monotonic_ns()
         for device in devices:
             device.require_ready()
-            if not (budget := self.budgets[device]).always_fits:
+            if (budget := self.budgets.get(device)) and not budget.always_fits:
                 budgets.append(budget)
         for group, edit in edits.items():
             if group.is_retired:

@@ -60,10 +60,11 @@ class Logind:
             # logind grants one lock for both only to a user who is logged in.
             for event in ("sleep", "shutdown"):
                 body = "ssss", event, "ledd", "Ends flashes and switches lights off", "delay"
-                [fd] = await self._bus.call(_NAME, _PATH, _MANAGER, "Inhibit", *body)
+                if not (fds := await self._bus.call(_NAME, _PATH, _MANAGER, "Inhibit", *body)):
+                    raise BusError("", "its descriptor did not arrive")
                 if asyncio.current_task() is not self._asking:
-                    return os.close(fd)
-                self._lock_fds.append(fd)
+                    return os.close(fds[0])
+                self._lock_fds += fds
                 answered.set()
         except BusError as error:
             message = "no delay lock from logind, so sleep and shutdown will not wait for ledd: %s"

@@ -154,6 +154,7 @@ static void serve(struct ledd_light *light, const uint32_t *codes)
     int64_t seqno = light->seqno;
     /* What was submitted before Python has heard of another's level builds on an older one. */
     bool overrules = light->overrules, is_stale = report->found, wrote = false;
+    bool was_asked = light->must_look;
     light->overrules = light->must_look = false;
     light->is_busy = true;
     worker_unlock(&light->worker);
@@ -176,7 +177,7 @@ static void serve(struct ledd_light *light, const uint32_t *codes)
     note_codes(light, &light->written);
     if ((yields || error) && light->seqno == seqno)
         stand_still(light);
-    light->worker.owes_event |= yields || error || report->answered_seqno != seqno;
+    light->worker.owes_event |= yields || error || was_asked || report->answered_seqno != seqno;
     report->answered_seqno = seqno;
     report->found |= is_changed && !light->overrules && !overrules;
     if (error) {

@@ -1,8 +1,10 @@
 """Automatic brightness on the kernel's lights. All lux are made up."""
 
+import asyncio
+
 import pytest
 from pytest import approx
-from support.boards import LTC3220
+from support.boards import LTC3220, board
 
 PANEL, KEYBOARD = 'leds = "@backlight/b"', 'leds = "@leds/k"'
 FALLING = ', lux_curve = [[4, "100%"], [90, "0%"]]'
@@ -101,3 +103,22 @@ async def test_a_room_that_asks_for_more_than_the_budget_gets_what_fits(run, sen
     keys = 'leds = "k:1-4", function = "backlight"' + sensor.key
     rig = await run(chips={"k": LTC3220 + ", budget_ma = 50"}, b=keys)
     await rig.group("b").becomes("Brightness", 39)  # 49.5 mA
+
+
+@pytest.mark.parametrize("lux", [(5, 5000), (5000, 1)])
+async def test_the_room_changes_while_a_slow_reload_removes_the_chip(tree, run, tmp_path, lux):
+    led, reading = tree.add("leds/a"), tmp_path / "in_illuminance_input"
+    reading.write_text(f"{lux[0]}\n")
+    panel = f'leds = "keys:5", light_sensor = "{tmp_path}", function = "backlight"'
+    rig = await run(chips={"keys": LTC3220}, panel=panel, a='leds = "@leds/a"')
+    await rig.group("panel").set("Auto", False)
+    await rig.group("a").set("Brightness", 1)
+    led.gate.clear()
+    stuck = asyncio.ensure_future(rig.group("a").set("Brightness", 9))
+    reading.write_text(f"{lux[1]}\n")
+    await rig.group("panel").set("Auto", True)  # which decides after a second, inside the reload
+    rig.config.write_text(board({}, {"a": f'leds = "{led.path}"'}))
+    await rig.manager.Reload()
+    led.gate.set()
+    await stuck
+    assert "Traceback" not in rig.log

@@ -1,6 +1,8 @@
 """ledd is a guest on the kernel's lights."""
 
+import asyncio
 import signal
+import time
 
 import pytest
 from support.client import refused, until
@@ -182,3 +184,38 @@ async def test_anothers_level_beneath_a_blink_is_what_comes_back(tree, run):
     led["brightness"] = 77
     await group.Stop(blink)
     assert (led.level, await group.get("Brightness")) == (77, 77)
+
+
+@pytest.mark.parametrize("before", ["none", "timer"])
+async def test_a_trigger_that_another_selects_during_a_write_is_heard_and_kept(tree, run, before):
+    led = tree.add("leds/a", trigger=before)
+    rig = await run(a='leds = "@leds/a"')
+    group = rig.group("a")
+    await group.FadeTo(10, 0, priority=5)
+    await rig.falls_quiet()
+    led.gate.clear()
+    count, call = len(led.writes), asyncio.ensure_future(group.FadeTo(50, 0, priority=6))
+    await until(lambda: len(led.writes) > count, "the write")
+    led["trigger"] = "heartbeat"
+    await rig.falls_quiet()
+    led.gate.set()
+    await call
+    await until(lambda: "heartbeat" in [change.get("Trigger") for change in group.changes()])
+    await group.Stop(0)
+    assert led.trigger == "heartbeat"
+
+
+async def test_a_trigger_that_another_selects_while_ledd_ends_the_first_is_heard(tree, run):
+    led = tree.add("leds/a", trigger="timer")
+    rig = await run(a='leds = "@leds/a"')
+    group, store = rig.group("a"), led.store
+
+    def store_slowly(name, text):
+        if name == "brightness":
+            store("trigger", "heartbeat")
+            time.sleep(0.2)  # for longer than ledd merges what it hears
+        return store(name, text)
+
+    led.store = store_slowly
+    await group.set("Brightness", 50)
+    await until(lambda: "heartbeat" in [change.get("Trigger") for change in group.changes()])

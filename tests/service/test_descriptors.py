@@ -1,6 +1,7 @@
 """Descriptors in messages. dbus-broker sends one with credentials, and logind one for each lock."""
 
 import os
+import resource
 import select
 import signal
 
@@ -48,4 +49,22 @@ async def test_a_descriptor_from_a_stranger_is_closed_and_never_taken_for_a_lock
         assert select.select([pipe], [], [], 30)[0] and pipe.read() == ""
     await logind.announce(True)
     await logind.has_locks(0)
+    logind.close()
+
+
+async def test_a_lock_whose_descriptor_cannot_be_taken_is_a_warning(start):
+    rig = await start(KEYS)
+    logind, pid = await SlowLogind.start(rig), rig.daemon.pid
+    await logind.announce(True)
+    await logind.has_locks(0)
+    limits = resource.prlimit(pid, resource.RLIMIT_NOFILE)
+    before = os.listdir(f"/proc/{pid}/fd")
+    resource.prlimit(pid, resource.RLIMIT_NOFILE, (1, limits[1]))
+    await logind.announce(False)
+    await until(lambda: "its descriptor did not arrive" in rig.log, "the warning")
+    resource.prlimit(pid, resource.RLIMIT_NOFILE, limits)
+    for starts, locks in (True, 0), (False, 2), (True, 0):
+        await logind.announce(starts)
+        await logind.has_locks(locks)
+    assert os.listdir(f"/proc/{pid}/fd") == before
     logind.close()

@@ -1,5 +1,6 @@
 """Reload and SIGHUP."""
 
+import asyncio
 import signal
 import sys
 
@@ -129,3 +130,13 @@ async def test_a_sighup_during_the_start_reloads_once_it_is_ready(prepare):
     rig.bus.send_signal(signal.SIGCONT)
     await until(lambda: "reloaded" in rig.log, "the reload")
     assert rig.log.index("ready") < rig.log.index("reloaded")
+
+
+async def test_sighups_that_wait_make_one_reload(start):
+    rig = await start(KEYS)
+    with rig.event_loop_blocked():
+        for _ in range(20):
+            rig.daemon.send_signal(signal.SIGHUP)
+            await asyncio.sleep(0.005)  # or the kernel would merge them
+    await rig.falls_quiet()
+    assert rig.log.count("reloaded with") == 2  # the first is what blocked the loop

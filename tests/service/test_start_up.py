@@ -4,6 +4,7 @@ import asyncio
 import contextlib
 import re
 import signal
+import socket
 import sys
 from pathlib import Path
 
@@ -14,6 +15,7 @@ from support.client import refused, until
 from support.rig import now_ns
 
 from ledd.bus.connection import Connection
+from ledd.names import DBUS
 from ledd.testing import processes
 
 
@@ -300,3 +302,18 @@ async def test_only_what_the_board_needs_is_imported(prepare, text, needless):
     assert {"ledd.lights.board", "asyncio"} <= loaded
     assert not loaded & {needless, "ledd.ambient.control", "ledd.bridge.devices"}
     assert not loaded & {"_ssl", "xml", "ctypes", "dbus_next.service"}
+
+
+async def test_it_waits_for_a_bus_whose_queue_is_full(prepare):
+    rig = prepare(KEYS)
+    rig.bus.send_signal(signal.SIGSTOP)
+    error = 0
+    while not error:
+        with socket.socket(socket.AF_UNIX, socket.SOCK_STREAM | socket.SOCK_NONBLOCK) as link:
+            error = link.connect_ex(str(rig.dir / "bus"))
+    opening = asyncio.ensure_future(Connection.open(session=True, address=rig.address))
+    await asyncio.sleep(0)
+    rig.bus.send_signal(signal.SIGCONT)
+    connection = await opening
+    assert await connection.call(connection.unique_name, "/", f"{DBUS}.Peer", "Ping") == []
+    connection.close()

@@ -42,7 +42,8 @@ class Chip(Device):
     def __init__(self, config: ChipConfig, leds: Sequence[Led], adapter: Adapter, shared: Shared):
         super().__init__(config.name)
         self.config, self._leds, self.adapter = config, leds, adapter
-        self._events, open_pin, self._notes = events, _, notes = shared
+        events, open_pin, notes = shared
+        self._events, self._notes = events, notes
         self.client = adapter.add_client(chip_spec(config, leds), self)
         self.faults = Faults(partial(self.resend, ignore_outcome, set_up=True))
         on_ready_changed = partial(events.flash_ready_changed.emit, self)

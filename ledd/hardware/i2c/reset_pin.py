@@ -37,6 +37,7 @@ class ResetPin:
                 self._pin = self._open_pin(config)
         except OSError as error:
             log.error("%s", self._failure(error))
+            self._retry_timer.reset()
             if error.errno != errno.ENOSYS:
                 self._retry_timer.again()
 

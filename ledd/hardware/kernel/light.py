@@ -224,6 +224,8 @@ class KernelLight(Port):
             finally:
                 contained(done, error)
                 self._queue.popleft()
+        if self.client and self.online:
+            self.look()  # at what others did meanwhile
 
     def _unbind(self) -> None:
         super()._unbind()
