@@ -124,6 +124,7 @@ class Daemon:
         try:
             await self._publish()
             self._notifier.ready()
+            gc.collect()  # main() put this off, as systemd was waiting
             gc.freeze()
             gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
             gc.enable()
