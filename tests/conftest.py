@@ -1,11 +1,7 @@
-import typing
-
 import pytest
 from hypothesis import HealthCheck, settings
 
 pytest.register_assert_rewrite("support")
-# The service layer of dbus-next imports this name, which Python 3.15 no longer has.
-vars(typing).setdefault("no_type_check_decorator", lambda decorator: decorator)
 
 from support.rig import Rig, build_library  # noqa: E402
 

@@ -4,6 +4,7 @@ LEDD_DBUS_LIBRARY names one of them instead."""
 
 import os
 import re
+import typing
 from importlib import import_module
 from importlib.util import find_spec
 from typing import Any
@@ -33,6 +34,8 @@ def _module(name: str) -> Any:
     return import_module(f"{NAME.replace('-', '_')}.{name}")
 
 
+# The whole of dbus-next, which loads unless main.py is first, needs a name that Python 3.15 lacks.
+vars(typing).setdefault("no_type_check_decorator", lambda decorator: decorator)
 _module("errors")  # first, as it and `message` import each other
 Message: Any = _module("message").Message
 Variant: Any = _module("signature").Variant
