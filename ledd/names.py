@@ -12,9 +12,13 @@ PROPERTIES = f"{DBUS}.Properties"
 OBJECT_MANAGER = f"{DBUS}.ObjectManager"
 
 
+def _path(kind: str, name: str) -> str:
+    return f"{ROOT_PATH}/{kind}/{name.replace('-', '_')}"
+
+
 def group_path(name: str) -> str:
-    return f"{ROOT_PATH}/group/{name.replace('-', '_')}"
+    return _path("group", name)
 
 
 def chip_path(name: str) -> str:
-    return f"{ROOT_PATH}/chip/{name.replace('-', '_')}"
+    return _path("chip", name)

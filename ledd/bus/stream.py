@@ -53,15 +53,16 @@ class Stream:
             self._loop.call_soon(self._take_messages)
 
     def _read(self) -> None:
-        data, fds = b"", None
+        fds = None
         try:
             if self.takes_fds:
                 data, fds, *_ = socket.recv_fds(self._socket, _READ_BYTES, 1)
             else:
                 data = self._socket.recv(_READ_BYTES)
-        except OSError as error:
-            if isinstance(error, BlockingIOError):
-                return
+        except BlockingIOError:
+            return
+        except OSError:
+            return self.close()
         if not data:
             return self.close()
         if fds:  # they belong to the last message, since a read ends where descriptors come

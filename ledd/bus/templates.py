@@ -30,6 +30,6 @@ class Template:
 
     def fill(self, values: Iterable[object]) -> bytearray:
         frame = bytearray(self._bytes)
-        for (pack_into, offset), value in zip(self._slots, values):  # noqa: B905 (slow)
+        for (pack_into, offset), value in zip(self._slots, values, strict=True):
             pack_into(frame, offset, value)
         return frame

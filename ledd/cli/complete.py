@@ -5,7 +5,6 @@ from collections.abc import Iterable, Sequence
 
 from ..chips import MODELS
 from ..colors import NAMES
-from .client.connection import Client
 from .errors import CommandError
 from .input.syntax import COMMANDS, EFFECTS, GLOBAL_FLAGS, Argument
 from .input.values import LEVEL_WORDS
@@ -17,6 +16,8 @@ _FIXED = {"LEVEL": [*LEVEL_WORDS], "COLOR": [*NAMES], "MODEL": [*MODELS], "EFFEC
 
 
 def _live_names(kinds: set[str], *, session: bool) -> list[str]:
+    from .client.connection import Client
+
     daemon = Client(session=session, timeout_s=_PATIENCE_S)
     board = daemon.board()
     names = [*board.groups] * ("GROUPS" in kinds) + [*board.chips] * ("CHIPS" in kinds)

@@ -38,17 +38,15 @@ class Ledger:
 
     def commit(self, edits: Mapping[Group, Edit], done: Done) -> None:
         """Raises before anything changes."""
-        if self._to_put_back:
-            self._put_back()
-        devices, wanted, budgets, now_ns = devices_of(edits), {}, [], time.monotonic_ns()
+        self._put_back()
+        devices, wanted, now_ns = devices_of(edits), {}, time.monotonic_ns()
         for device in devices:
             device.require_ready()
-            if (budget := self.budgets.get(device)) and not budget.always_fits:
-                budgets.append(budget)
         for group, edit in edits.items():
             if group.is_retired:
                 raise Failed("the group is being replaced by a reload: try again")
             wanted[group] = edit(group.wanted)
+        budgets = self._tight_budgets(edits)
         for budget in budgets:
             if refusal := budget.refusal(lambda group: wanted.get(group) or group.wanted):
                 raise refusal

@@ -73,12 +73,13 @@ def give_back(loan: Loan) -> None:
         while True:
             try:
                 _ensure(directory, name, text)
-            except OSError as error:  # a trigger refuses some values that it shows, such as 0
-                if isinstance(error, PermissionError):
-                    if not (wait_s := next(waits_s, 0)):
-                        raise
+            except PermissionError:
+                if wait_s := next(waits_s, 0):
                     time.sleep(wait_s)
                     continue
+                raise
+            except OSError:  # a trigger refuses some values that it shows, such as a repeat of 0
+                pass
             break
 
 

@@ -301,7 +301,7 @@ async def test_only_what_the_board_needs_is_imported(prepare, text, needless):
     loaded = set(re.findall(r"^import '(.*?)'", rig.log, re.M))
     assert {"ledd.lights.board", "asyncio"} <= loaded
     assert not loaded & {needless, "ledd.ambient.control", "ledd.bridge.devices"}
-    assert not loaded & {"_ssl", "xml", "ctypes", "dbus_next.service"}
+    assert not loaded & {"_ssl", "pyexpat", "xml", "ctypes", "dbus_next.service"}
 
 
 async def test_it_waits_for_a_bus_whose_queue_is_full(prepare):

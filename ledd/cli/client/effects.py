@@ -10,7 +10,13 @@ from ..input.effect_arguments import EffectArguments
 from .connection import Client
 from .snapshot import Properties, offline_first
 
-_SIGNATURES = {"Breathe": "u", "Play": "a(uu)", "PlayColors": "a(suu)"}  # the others take "uu"
+_SIGNATURES = {
+    "FadeTo": "uu",
+    "Blink": "uu",
+    "Breathe": "u",
+    "Play": "a(uu)",
+    "PlayColors": "a(suu)",
+}
 _VARIANT_TYPES = {bool: "b", int: "x", float: "d", str: "s", list: "as"}
 _Call = tuple[Properties | None, list[Any], dict[str, Any]]  # None is the manager
 
@@ -57,7 +63,7 @@ def start(daemon: Client, effect: EffectArguments) -> list[int]:
             if not group:
                 ids.append(daemon.call_manager(effect.method, "sa{sv}", *body))
                 continue
-            signature = _SIGNATURES.get(effect.method, "uu") + "a{sv}"
+            signature = _SIGNATURES[effect.method] + "a{sv}"
             ids.append(daemon.call_group(group, effect.method, signature, *body))
             if effect.unblanks and not group["Enabled"]:
                 daemon.set(group, "Enabled", "b", True)

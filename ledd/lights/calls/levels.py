@@ -9,7 +9,7 @@ from ...config.scale import Brightness
 from ...effects.options import check_color
 from ...effects.shapes import check_level
 from ...effects.steps import at_percent
-from ...errors import CallError, InvalidArgs, NotSupported, check_range
+from ...errors import CallError, InvalidArgs, NotSupported
 from ...sysfs import NO_TRIGGER
 from ..group import Group
 from ..request import Edit, Setting
@@ -21,7 +21,7 @@ def _edit(call: Call, to: Brightness) -> Edit:
 
 
 def set_level(call: Call, group: Group, level: int) -> None:
-    to = group.scale.at_level(check_range("Brightness", level, 0, group.scale.max_level))
+    to = group.scale.at_level(check_level(group.scale, level, "Brightness"))
     call.arbiter.ledger.commit({group: _edit(call, to)}, call.done)
 
 
